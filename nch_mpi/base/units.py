@@ -1,0 +1,36 @@
+"""Durations, sizes and shapes as people read and write them."""
+
+import re
+from collections.abc import Iterable
+
+from nch_mpi.base.errors import InputError
+
+
+def parse_duration(text: str) -> int:
+    """Seconds in HH:MM:SS or, as Slurm has it, D-HH:MM:SS."""
+    match = re.fullmatch(r"(?:(\d{1,4})-)?(\d{1,6}):([0-5]?\d):([0-5]?\d)", text.strip())
+    if not match:
+        raise InputError(f"{text!r} is not a duration; write HH:MM:SS or D-HH:MM:SS")
+    days, hours, minutes, seconds = (int(part or 0) for part in match.groups())
+    return ((days * 24 + hours) * 60 + minutes) * 60 + seconds
+
+
+def format_duration(seconds: float) -> str:
+    minutes, rest = divmod(round(seconds), 60)
+    return f"{minutes // 60:02d}:{minutes % 60:02d}:{rest:02d}"
+
+
+def format_bytes(count: float) -> str:
+    for unit in ("B", "kB", "MB", "GB", "TB"):
+        if count < 999.5:
+            return f"{count:.3g} {unit}"
+        count /= 1000
+    return f"{count:.3g} PB"
+
+
+def format_shape(sizes: Iterable[int]) -> str:
+    return " x ".join(map(str, sizes))
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

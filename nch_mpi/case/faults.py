@@ -1,0 +1,89 @@
+"""Turns a failed validation into lines that name each key and say what to do."""
+
+from collections.abc import Iterator
+from typing import Any, get_args, get_origin
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from nch_mpi.inputs.spelling import suggestion
+from nch_mpi.inputs.table import Table
+
+_MOST_FAULTS = 50
+_PLAIN_WORDS = {
+    "missing": "is missing",
+    "model_type": "must be a table",
+    "model_attributes_type": "must be a table",
+    "tuple_type": "must be a list",
+}
+
+
+def describe_faults(error: ValidationError, root: type[Table]) -> list[str]:
+    faults = list(dict.fromkeys(_describe(fault, root) for fault in error.errors()))
+    if len(faults) > _MOST_FAULTS:
+        faults[_MOST_FAULTS:] = [f"and {len(faults) - _MOST_FAULTS} more"]
+    return faults
+
+
+def tables_in(annotation: Any) -> Iterator[type[Table]]:
+    """Every kind of table that a field may hold."""
+    if get_origin(annotation) is None and isinstance(annotation, type):
+        if issubclass(annotation, Table):
+            yield annotation
+    else:
+        for argument in get_args(annotation):
+            yield from tables_in(argument)
+
+
+def kind_of(table: type[Table]) -> str | None:
+    """The `type` or `name` that selects this table among its alternatives."""
+    field = table.model_fields.get("type") or table.model_fields.get("name")
+    return field.default if field else None
+
+
+def _describe(fault: ErrorDetails, root: type[Table]) -> str:
+    key, parent = _locate(fault["loc"], root)
+    context = fault.get("ctx", {})
+    selector = str(context.get("discriminator", "")).strip("'")
+    match fault["type"]:
+        case "extra_forbidden":
+            return f"{key}: {_explain_unknown(str(fault['loc'][-1]), parent, root)}"
+        case "union_tag_not_found":
+            return f"{key}.{selector}: is missing"
+        case "union_tag_invalid":
+            choices = [tag.strip(" '") for tag in context["expected_tags"].split(",")]
+            wrong = context["tag"]
+            return f"{key}.{selector}: {wrong!r} is unknown; {suggestion(wrong, choices)}"
+        case "value_error":
+            text = str(context["error"])
+            return text if not key or text.startswith(f"{key}.") else f"{key}: {text}"
+        case kind if kind in _PLAIN_WORDS:
+            return f"{key or 'the case'}: {_PLAIN_WORDS[kind]}"
+    return f"{key}: {fault['msg'].replace('Input should', 'must')}, not {fault['input']!r:.60}"
+
+
+def _locate(location: tuple[int | str, ...], root: type[Table]) -> tuple[str, type[Table]]:
+    """The key as users write it, without the tags that pydantic adds, and the table it is in."""
+    key, parent, tables = "", root, [root]
+    for part in location:
+        tagged = [table for table in tables if kind_of(table) == part]
+        if isinstance(part, int):
+            key += f"[{part}]"
+        elif tagged and len(tables) > 1:
+            tables = tagged
+        elif not part.startswith("<"):
+            key += f".{part}" if key else part
+            parent = tables[0] if tables else parent
+            field = parent.model_fields.get(part)
+            tables = list(tables_in(field.annotation)) if field else []
+    return key, parent
+
+
+def _explain_unknown(word: str, parent: type[Table], root: type[Table]) -> str:
+    kind = kind_of(parent)
+    problem = f"is not a key of {kind!r}" if kind else "is unknown"
+    for name, field in root.model_fields.items():
+        others = list(tables_in(field.annotation))
+        if parent not in others and any(word in table.model_fields for table in others):
+            return f"{problem}; did you mean to put it under [{name}]?"
+    return f"{problem}; {suggestion(word, list(parent.model_fields))}"

@@ -1,0 +1,53 @@
+"""TOML, with a cure for each thing that it forbids but people type."""
+
+import re
+import tomllib
+from typing import Any
+
+from nch_mpi.base.errors import InputError
+
+_MOST_FAULTS = 20
+_CURES = (
+    (r"[\u2018\u2019\u201a\u201c\u201d\u201e]", 'replace the curly quotes by straight ones (")'),
+    (r"[\u2212\u2013\u2014]", "replace the long dash by a plain minus sign (-)"),
+    (r"[\u00a0\u202f\u200b]", "replace the non-breaking or invisible space by a plain one"),
+    (r'=\s*"[^"]*\\', "a backslash is special within \"...\"; use / or single quotes ('...')"),
+    (r"(?<![\w.])\.\d", "write a digit before the decimal point, as in 0.5"),
+    (r"\d\.?[dD][-+]?\d", "write the exponent with an e, as in 1e-3"),
+    (r"\d\.(?!\d)", "write a digit after the decimal point, as in 5.0"),
+    (r"=\s*[-+]?\d+,\d", "write a decimal point, not a comma, as in 0.5; a list needs [ ]"),
+    (r"=\s*(?:True|False|TRUE|FALSE)\b", "write true and false in lower case"),
+    (r"^\s*[\w.]+\s*:", "write = between a key and its value"),
+    (r"=\s*\(", "write a list in square brackets, and an expression in quotes"),
+    (r"=[^\"']*(?:[A-Za-z]{2}|[*/^])", 'put words and expressions in quotes, as in "2*pi"'),
+)
+
+
+def parse_toml(text: str) -> tuple[dict[str, Any], list[str]]:
+    """The data, and a fault for each line that had to be left out to read the rest."""
+    lines, faults = text.split("\n"), list[str]()
+    while len(faults) < _MOST_FAULTS:
+        try:
+            return tomllib.loads("\n".join(lines)), faults
+        except RecursionError:
+            raise InputError("the case is nested too deeply") from None
+        except ValueError as error:
+            reason, _, place = str(error).partition(" (at ")
+            match = re.match(r"line (\d+)", place)
+            number = int(match[1]) if match else len(text.rstrip("\n").split("\n"))
+            line = lines[number - 1].strip()
+            faults.append(f"line {number}: {line[:80]}: {_cure(line) or reason}")
+            # Only a whole `key = value` can go without upsetting the lines after it.
+            if not re.match(r"[\w.-]+\s*[=:]", line) or line.count("[") != line.count("]"):
+                break
+            lines[number - 1] = ""
+    return {}, faults
+
+
+def _cure(line: str) -> str | None:
+    code = line[:1000].partition("#")[0]
+    try:
+        tomllib.loads(code)
+    except (ValueError, RecursionError):
+        return next((cure for pattern, cure in _CURES if re.search(pattern, code)), None)
+    return None  # The line itself is sound: its key is given twice, say.

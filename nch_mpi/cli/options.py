@@ -1,0 +1,49 @@
+"""Arguments and options that several commands share."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from nch_mpi.base.errors import InputError
+from nch_mpi.base.units import parse_duration
+
+if TYPE_CHECKING:
+    from nch_mpi.case.schema import Case
+
+PATH = click.Path(path_type=Path, readable=False)
+COUNT = click.IntRange(1, 10**8)
+
+
+def duration(text: str) -> int:
+    try:
+        return parse_duration(text)
+    except InputError as error:
+        raise click.BadParameter(str(error)) from None
+
+
+case_argument = click.argument("case_file", metavar="CASE", type=PATH)
+set_option = click.option(
+    "--set",
+    "settings",
+    multiple=True,
+    metavar="TABLE.KEY=VALUE",
+    help="Change a key of the case. May be repeated.",
+)
+output_option = click.option(
+    "--output", "-o", type=PATH, metavar="DIR", help="The run's folder.  [default: CASE_output]"
+)
+
+
+def default_output(case_file: Path, suffix: str = "output") -> Path:
+    return Path(f"{case_file.stem}_{suffix}")
+
+
+def read_case(case_file: Path, settings: tuple[str, ...], source: Path | None = None) -> "Case":
+    from nch_mpi.case.changes import parse_settings
+    from nch_mpi.case.load import load_case
+
+    branch = {}
+    if source:
+        branch["initial"] = {"type": "file", "path": str(source.absolute()), "resample": True}
+    return load_case(case_file, branch | parse_settings(settings))

@@ -1,0 +1,1 @@
+"""The pieces of users' input: text, expressions and validated tables."""

@@ -1,0 +1,40 @@
+from abc import ABC, abstractmethod
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from nch_mpi.base.arrays import Block, Reals
+from nch_mpi.base.errors import InputError
+from nch_mpi.parallel.collective import together
+from nch_mpi.spectral.transform import Transform
+
+
+class StoredField(ABC):
+    """A field whose header has been checked. It holds no data, so it is cheap to broadcast."""
+
+    shape: tuple[int, ...]
+
+    @abstractmethod
+    def read(self, transform: Transform) -> Reals:
+        """This rank's block, for a transform on a grid of the field's shape. Collective."""
+
+
+class ArrayField(StoredField):
+    """A plain array, from which each rank takes its block without the others' help."""
+
+    def read(self, transform: Transform) -> Reals:
+        field = transform.layout.new_field()
+        with together(transform.layout.comm):
+            self._read_block(transform.layout.point_block, field)
+        return field
+
+    @abstractmethod
+    def _read_block(self, block: Block, out: Reals) -> None: ...
+
+
+def check_real(dtype: np.dtype[Any], path: Path) -> None:
+    if dtype.kind == "c" or dtype.names == ("real", "imag"):
+        raise InputError(f"{path} holds complex values, but the field must be real")
+    if dtype.kind not in "fiub":
+        raise InputError(f"{path} holds values of type {dtype}, but the field must be real numbers")

@@ -1,0 +1,61 @@
+from pathlib import Path
+
+import h5py
+
+from nch_mpi.base.arrays import Block, Reals
+from nch_mpi.base.errors import InputError
+from nch_mpi.io import checkpoint
+from nch_mpi.io.distributed import MAX_CALL_BYTES, Share, Storage
+from nch_mpi.io.fields.base import ArrayField, StoredField, check_real
+from nch_mpi.io.hdf5 import reading
+from nch_mpi.spectral.transform import Transform
+
+HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+
+
+def open_hdf5(path: Path, dataset: str | None) -> StoredField:
+    with reading(path) as file:
+        if str(file.attrs.get("format")) == checkpoint.FORMAT:
+            return CheckpointField(path)
+        return DatasetField(path, file[_choose_dataset(file, path, dataset)])
+
+
+class DatasetField(ArrayField):
+    def __init__(self, path: Path, dataset: h5py.Dataset) -> None:
+        check_real(dataset.dtype, path)
+        self._path, self._name = path, dataset.name
+        self.shape = dataset.shape or ()
+
+    def _read_block(self, block: Block, out: Reals) -> None:
+        with reading(self._path) as file:
+            for place, values in Share(out, block, self.shape).parts(MAX_CALL_BYTES):
+                values[...] = file[self._name][place]
+
+
+class CheckpointField(StoredField):
+    def __init__(self, path: Path) -> None:
+        self._checkpoint = checkpoint.Checkpoint.open(path)
+        self.shape = tuple(self._checkpoint.case["grid"]["points"][::-1])
+
+    def read(self, transform: Transform) -> Reals:
+        layout = transform.layout
+        modes = layout.new_modes()
+        self._checkpoint.read({"current": modes}, layout, Storage(layout.comm, allow_mpi_io=False))
+        return transform.backward(modes)
+
+
+def _choose_dataset(file: h5py.File, path: Path, wanted: str | None) -> str:
+    names: list[str] = []
+    file.visititems(
+        lambda name, item: names.append(name) if isinstance(item, h5py.Dataset) else None
+    )
+    return choose_array([name for name in names if not file[name].is_scale], path, wanted)
+
+
+def choose_array(names: list[str], path: Path, wanted: str | None) -> str:
+    """The array asked for, or else phi, or else the only one."""
+    name = wanted.lstrip("/") if wanted else names[0] if len(names) == 1 else "phi"
+    if name not in names:
+        found = ", ".join(names[:20]) or "none"
+        raise InputError(f"{path} has no array {name!r}; set initial.dataset to one of: {found}")
+    return name

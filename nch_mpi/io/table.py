@@ -1,0 +1,56 @@
+"""diagnostics.csv: a row of measurements every few steps."""
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from nch_mpi.io import atomic
+
+
+class TableWriter:
+    """Used by one rank. Each row reaches the file at once, so the table can be watched."""
+
+    def __init__(self, path: Path, columns: Sequence[str], last_step: int | None) -> None:
+        """Keep the whole rows up to `last_step`. Any later ones are about to be made again."""
+        self._path = path
+        self._columns = columns
+        self.last_step: int | None = None
+        with atomic.writing(path):
+            self._file = path.open("a+b", buffering=0)
+            size = 0 if last_step is None else self._scan(last_step)
+            self._file.truncate(size)
+        if size == 0:
+            self._write_line(columns)
+
+    def append(self, row: Mapping[str, float | None]) -> None:
+        cells = (row.get(column) for column in self._columns)
+        self._write_line(["" if cell is None else repr(cell) for cell in cells])
+
+    def sync(self) -> None:
+        with atomic.writing(self._path):
+            os.fsync(self._file.fileno())
+
+    def close(self) -> None:
+        self._file.close()
+
+    def _scan(self, last_step: int) -> int:
+        """How many bytes to keep. A table keeps the columns that it was started with."""
+        with self._path.open("rb") as file:
+            header = file.readline()
+            if not header.endswith(b"\n"):
+                return 0
+            self._columns = header.decode("utf-8-sig", errors="replace").strip().split(",")
+            size = len(header)
+            for line in file:
+                step = line.partition(b",")[0]
+                if not line.endswith(b"\n") or (step.isdigit() and int(step) > last_step):
+                    break
+                size += len(line)
+                self.last_step = int(step) if step.isdigit() else self.last_step
+        return size
+
+    def _write_line(self, cells: Sequence[str]) -> None:
+        line = (",".join(cells) + "\n").encode()
+        with atomic.writing(self._path):
+            while line:
+                line = line[self._file.write(line) :]

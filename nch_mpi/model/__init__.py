@@ -1,0 +1,1 @@
+"""The equation: kernels, potentials and initial fields."""

@@ -1,0 +1,1 @@
+"""A simulation in an output folder: started, recorded, stopped and continued."""

@@ -1,0 +1,52 @@
+"""Writing and rotating a run's checkpoints."""
+
+from math import prod
+
+from nch_mpi.base.stopwatch import Stopwatch
+from nch_mpi.io.checkpoint import write_checkpoint
+from nch_mpi.io.folder import Folder
+from nch_mpi.parallel.collective import on_root
+from nch_mpi.running.recorder import Recorder
+from nch_mpi.simulation.solver import Solver
+
+# A cautious guess at the file system, until a write has been timed.
+_BYTES_PER_SECOND_PER_RANK = 50e6
+_MOST_BYTES_PER_SECOND = 1e9
+
+
+class Checkpointer:
+    def __init__(self, solver: Solver, recorder: Recorder, folder: Folder, restored: bool) -> None:
+        self._solver, self._recorder, self._series = solver, recorder, folder.checkpoints
+        self.writing = Stopwatch()
+        self.last_step = solver.now.step if restored else None
+        size = sum(level.itemsize for level in solver.levels.values())
+        size *= prod(solver.case.grid.mode_shape)
+        rate = min(_BYTES_PER_SECOND_PER_RANK * solver.comm.size, _MOST_BYTES_PER_SECOND)
+        self._guessed_seconds = size / rate
+
+    @property
+    def expected_seconds(self) -> float:
+        return self.writing.longest or self._guessed_seconds
+
+    def is_due(self) -> bool:
+        every, step = self._solver.case.checkpoint.every_steps, self._solver.now.step
+        return every is not None and step > 0 and step % every == 0
+
+    def save(self) -> None:
+        solver = self._solver
+        with self.writing:
+            solver.check_finite(thorough=True)
+            write_checkpoint(
+                self._series.path(solver.now.step),
+                solver.case.to_dict(),
+                solver.state | self._recorder.save_state(),
+                solver.levels,
+                solver.layout,
+                solver.storage,
+            )
+            self.last_step = solver.now.step
+            on_root(solver.comm, self._rotate)
+
+    def _rotate(self) -> None:
+        for _, path in self._series.existing()[: -self._solver.case.checkpoint.keep]:
+            path.unlink()

@@ -1,0 +1,1 @@
+"""A case in memory: its state, its steps and its measurements."""

@@ -1,0 +1,125 @@
+"""The parts of a case put together: a stepper, a clock and diagnostics on one communicator."""
+
+import math
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from nch_mpi.base.arrays import Complexes, Reals
+from nch_mpi.base.errors import RunError
+from nch_mpi.base.jit import compile_loops
+from nch_mpi.case.schema import Case
+from nch_mpi.io.checkpoint import Checkpoint
+from nch_mpi.io.distributed import Storage
+from nch_mpi.model.conditions import kernel_warnings
+from nch_mpi.model.equation import Equation
+from nch_mpi.model.potentials.double_well import DoubleWell
+from nch_mpi.parallel.collective import Comm, on_root
+from nch_mpi.simulation.diagnostics import Diagnostics, Measurement
+from nch_mpi.stepping.clock import FixedClock, Moment
+from nch_mpi.stepping.stepper import Stepper
+from nch_mpi.stepping.timetable import Timetable
+
+
+class Solver:
+    """Needs `start` or `restore` before it can step. Every method is collective."""
+
+    def __init__(self, case: Case, comm: Comm) -> None:
+        self.case = case = case.resolved()
+        self.comm = comm = comm.Dup()  # So that the caller's messages never meet ours.
+        self.transform = case.parallel.transform(case.grid, comm)
+        self.layout = self.transform.layout
+        self.storage = Storage(comm, allow_mpi_io=case.parallel.hdf5 == "auto")
+        # One rank fills Numba's cache, and the others find it full.
+        on_root(comm, compile_loops)
+        compile_loops()
+
+        survey = case.kernel.survey(case.grid, comm)
+        self.warnings = kernel_warnings(case.model, case.potential, survey)
+        equation = Equation(case.model, case.kernel, case.potential, self.transform)
+        self.stepper = Stepper(equation, self.transform)
+        self.clock = FixedClock(case.time)
+        self.now = Moment(step=0, time=case.time.start, previous_time=case.time.start)
+
+        scheme = case.scheme if case.potential == DoubleWell() else None
+        interaction = case.model.epsilon**2 * survey.integral
+        self._diagnostics = Diagnostics(equation, self.stepper, self.transform, scheme, interaction)
+        self._measurement: Measurement | None = None
+        times = case.output.diagnostics_times
+        self._row_times = None if times is None else Timetable(times)
+
+    def start(self) -> None:
+        self.stepper.start(self.case.initial.field(self.transform))
+
+    def restore(self, checkpoint: Checkpoint) -> None:
+        checkpoint.read(self.levels, self.layout, self.storage)
+        self.stepper.recall_history()
+        self.now = Moment(**checkpoint.state["moment"])
+
+    @property
+    def levels(self) -> dict[str, Complexes]:
+        return {"current": self.stepper.current, "previous": self.stepper.previous}
+
+    @property
+    def state(self) -> dict[str, Any]:
+        return {"moment": asdict(self.now)}
+
+    @property
+    def finished(self) -> bool:
+        return self.clock.has_ended(self.now)
+
+    def step(self) -> None:
+        now, scheme = self.now, self.case.scheme
+        then = self.clock.propose(now)
+        self._diagnostics.prepare(now.step, self.is_row(then), self._is_row_step(now.step + 2))
+        weights = scheme.weights(then.dt / now.dt) if now.step else scheme.first_weights()
+        self.stepper.step(weights, then.dt)
+        self.now = then
+        self.check_finite()
+
+    def is_row(self, moment: Moment) -> bool:
+        """Whether the case asks for diagnostics of that state."""
+        if moment.step == 0 or self.clock.has_ended(moment) or self._is_row_step(moment.step):
+            return True
+        return bool(
+            self._row_times and self._row_times.any_within(moment.previous_time, moment.time)
+        )
+
+    def measure(self) -> Measurement:
+        step = self.now.step
+        if self._measurement is None or self._measurement.step != step:
+            keep = self._is_row_step(step + 1) or self._is_row_step(step + 2)
+            self._measurement = self._diagnostics.measure(self.now, keep)
+        if not math.isfinite(self._measurement.energy):
+            raise self._blow_up()
+        return self._measurement
+
+    def field_at(self, time: float) -> Reals:
+        """The field at a time within the latest step, in an array that is only lent."""
+        now = self.now
+        fraction = 1 if time == now.time else (time - now.previous_time) / now.dt
+        self.transform.sweep_modes(
+            lambda lines, block: np.copyto(block, self.stepper.interpolate(lines, fraction)),
+            read=False,
+            write=True,
+        )
+        return self.transform.get_points(out=self._diagnostics.recent.lend())
+
+    def check_finite(self, thorough: bool = False) -> None:
+        if not self.stepper.is_finite(thorough):
+            raise self._blow_up()
+
+    def close(self) -> None:
+        self.transform.close()
+        self.layout.close()
+        self.comm.Free()
+
+    def _is_row_step(self, step: int) -> bool:
+        return self._row_times is None and step % self.case.output.diagnostics_every == 0
+
+    def _blow_up(self) -> RunError:
+        return RunError(
+            f"the field is not finite at step {self.now.step} (t = {self.now.time:g}). Try a "
+            "smaller time.dt, or larger scheme.a0 and scheme.a1: a0 should exceed 3/2 max(phi^2)"
+        )

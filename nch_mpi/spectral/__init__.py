@@ -1,0 +1,1 @@
+"""The grid, its distributed Fourier transform, and operators on it."""

@@ -1,0 +1,34 @@
+"""The choice of FFT engine, and of how a run uses its ranks."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from nch_mpi.inputs.table import Count, CountList, Table
+from nch_mpi.parallel.collective import Comm
+from nch_mpi.spectral.decomposition import Decomposition
+from nch_mpi.spectral.grid import Grid
+from nch_mpi.spectral.pfft import PfftTransform
+from nch_mpi.spectral.transform import Transform
+from nch_mpi.spectral.tuned import TunedTransform
+
+ENGINES = {"tuned": TunedTransform, "pfft": PfftTransform}
+
+
+class Parallel(Table):
+    """Settings that change a run's speed, and its result by round-off at most."""
+
+    engine: Literal["tuned", "pfft"] = "tuned"
+    process_grid: CountList | None = None
+    threads: Annotated[Count, Field(le=1024)] = 1
+    hdf5: Literal["auto", "serial"] = "auto"
+
+    def check(self, grid: Grid) -> None:
+        if self.engine == "pfft" and grid.points[0] < 3:
+            raise ValueError("parallel.engine: pfft needs at least 3 points along x")
+        if self.process_grid is not None and len(self.process_grid) != grid.dimension - 1:
+            axes = " and ".join(grid.axis_names[1:]) or "no axis"
+            raise ValueError(f"parallel.process_grid: must give the ranks along {axes}")
+
+    def transform(self, grid: Grid, comm: Comm) -> Transform:
+        return ENGINES[self.engine](Decomposition(grid, comm, self.process_grid), self.threads)

@@ -1,0 +1,82 @@
+"""How many ranks share each axis. Plain arithmetic, so it serves for any size of job."""
+
+from collections.abc import Sequence
+from math import isqrt, prod
+
+from nch_mpi.base.errors import InputError
+from nch_mpi.base.units import format_shape
+from nch_mpi.spectral.grid import Grid
+
+# Ranks along each array axis but x, which is never split: (z, y), (y,) or ().
+ProcessGrid = tuple[int, ...]
+
+# MPI counts elements in 32 bits before version 4, and padding adds up to an eighth.
+MAX_MODES_PER_RANK = (2**31 - 1) * 8 // 9
+# A second exchange costs about as much as this much imbalance between ranks.
+_PENCIL_PENALTY = 1.25
+
+
+def rank_limits(grid: Grid) -> ProcessGrid:
+    """The most ranks along each axis that leave none without points or without modes."""
+    return tuple(map(min, grid.shape[:-1], grid.mode_shape[:-1]))
+
+
+def candidates(grid: Grid, ranks: int) -> list[ProcessGrid]:
+    """Every process grid of so many ranks that fits."""
+    shapes: list[ProcessGrid] = [(ranks,)[: grid.dimension - 1]]
+    if grid.dimension == 3:
+        small = [n for n in range(1, isqrt(ranks) + 1) if ranks % n == 0]
+        shapes = [(ranks // n, n) for n in sorted({*small, *(ranks // n for n in small)})]
+    limits = rank_limits(grid)
+    return [
+        shape
+        for shape in shapes
+        if prod(shape) == ranks and all(n <= most for n, most in zip(shape, limits, strict=True))
+    ]
+
+
+def largest_block(shape: Sequence[int], process_grid: ProcessGrid) -> tuple[int, ...]:
+    return tuple(-(-n // ranks) for n, ranks in zip(shape, (*process_grid, 1), strict=True))
+
+
+def choose_process_grid(grid: Grid, ranks: int, wanted: Sequence[int] | None = None) -> ProcessGrid:
+    """Slabs while they balance, else the squarest pencils. `wanted` is in y, z order."""
+    fitting = candidates(grid, ranks)
+    if wanted is not None:
+        chosen = tuple(wanted)[::-1]
+        if chosen not in fitting:
+            raise InputError(
+                f"parallel.process_grid: {list(wanted)} does not fit {ranks} rank(s). Its product "
+                f"must be the rank count, and {_describe_limits(grid)}"
+            )
+    elif fitting:
+        chosen = min(fitting, key=lambda shape: _cost(grid, shape))
+    else:
+        raise InputError(
+            f"{ranks} ranks are too many, or do not factor to fit: {_describe_limits(grid)}. "
+            "Use fewer ranks, with parallel.threads to fill the cores."
+        )
+    if prod(largest_block(grid.mode_shape, chosen)) > MAX_MODES_PER_RANK:
+        raise InputError(
+            f"grid.points: {format_shape(grid.points)} on {ranks} rank(s) puts more in one rank's "
+            "memory than MPI can count; use more ranks"
+        )
+    return chosen
+
+
+def _cost(grid: Grid, shape: ProcessGrid) -> tuple[float, int]:
+    load = sum(prod(largest_block(sizes, shape)) / prod(sizes) for sizes in _layouts(grid))
+    is_pencil = len(shape) == 2 and shape[1] > 1
+    return round(load * prod(shape) * (_PENCIL_PENALTY if is_pencil else 1), 1), sum(shape)
+
+
+def _layouts(grid: Grid) -> tuple[tuple[int, ...], ...]:
+    return grid.shape, grid.mode_shape
+
+
+def _describe_limits(grid: Grid) -> str:
+    limits = rank_limits(grid)
+    text = f"a {grid.dimension}-D grid of {format_shape(grid.points)} takes at most {prod(limits)}"
+    if grid.dimension == 3:
+        return f"{text} ranks ({limits[1]} along y by {limits[0]} along z)"
+    return f"{text} rank(s)"

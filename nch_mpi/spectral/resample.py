@@ -1,0 +1,81 @@
+"""Trigonometric interpolation of a distributed field onto a finer or coarser grid."""
+
+from collections.abc import Callable
+
+import numpy as np
+from mpi4py.util import pkl5
+
+from nch_mpi.base.arrays import Block, Complexes, Integers, Reals, shape_of
+from nch_mpi.parallel.collective import Comm, together
+from nch_mpi.spectral.decomposition import Decomposition
+from nch_mpi.spectral.grid import Grid
+from nch_mpi.spectral.process_grid import candidates
+from nch_mpi.spectral.transform import Transform
+from nch_mpi.spectral.tuned import TunedTransform
+
+# Along one axis: old mode indices, the new ones that they feed, and with what weights.
+_Links = tuple[Integers, Integers, Reals]
+
+
+def resampled(
+    read: Callable[[Transform], Reals], shape: tuple[int, ...], target: Transform
+) -> Reals:
+    """`read` gives a rank's block of the old field, of that `shape`, in a transform's layout."""
+    layout, comm = target.layout, target.layout.comm
+    grid = layout.grid
+    old_grid = grid.model_copy(update={"points": shape[::-1]})
+    old_block, old_modes = _read_modes(read, old_grid, comm)
+    links = [_links(old_grid.points[a], grid.points[a], halved=a == 0) for a in grid.mode_axes]
+
+    modes = layout.new_modes()
+    blocks = comm.allgather(layout.mode_block)
+    for shift in range(comm.size):
+        to, source = (comm.rank + shift) % comm.size, (comm.rank - shift) % comm.size
+        parcel = _contribution(old_modes, old_block, blocks[to], links)
+        indices, values = pkl5.Intracomm(comm).sendrecv(parcel, to, source=source)
+        np.add.at(modes.reshape(shape_of(layout.mode_block)), np.ix_(*indices), values)
+    return target.backward(modes)
+
+
+def _read_modes(
+    read: Callable[[Transform], Reals], grid: Grid, comm: Comm
+) -> tuple[Block, Complexes]:
+    """A coarse grid may have room for only some of the ranks. The rest get an empty block."""
+    readers = next(n for n in range(comm.size, 0, -1) if candidates(grid, n))
+    group = Comm(comm.Split(comm.rank < readers))
+    block: Block = (slice(0, 0),) * grid.dimension
+    modes = np.empty(0, dtype=np.complex128)
+    try:
+        with together(comm):
+            if comm.rank < readers:
+                transform = TunedTransform(Decomposition(grid, group))
+                block, modes = transform.layout.mode_block, transform.forward(read(transform))
+                transform.layout.close()
+    finally:
+        group.Free()
+    return block, modes.reshape(shape_of(block))
+
+
+def _links(old: int, new: int, halved: bool) -> _Links:
+    """A Nyquist mode is half +n/2 and half -n/2: refining splits it, and coarsening joins it."""
+    top = min(old, new) // 2
+    k = np.arange(0 if halved else -top, top + 1)
+    weights = np.where(2 * abs(k) == old, 0.5, 1.0)
+    if halved and 2 * top == new:
+        weights[-1] *= 2  # Its partner at -n/2 is the conjugate, which a real transform supplies.
+    return k % old, k % new, weights
+
+
+def _contribution(
+    modes: Complexes, held: Block, wanted: Block, links: list[_Links]
+) -> tuple[list[Integers], Complexes]:
+    sources, targets, factors = [], [], []
+    for (old, new, weights), have, want in zip(links, held, wanted, strict=True):
+        shared = (have.start <= old) & (old < have.stop) & (want.start <= new) & (new < want.stop)
+        sources.append(old[shared] - have.start)
+        targets.append(new[shared] - want.start)
+        factors.append(weights[shared])
+    values = modes[np.ix_(*sources)]
+    for axis, factor in enumerate(factors):
+        np.moveaxis(values, axis, -1)[...] *= factor
+    return targets, values

@@ -1,0 +1,1 @@
+"""Time schemes, the stepper that applies them, and clocks that choose dt."""

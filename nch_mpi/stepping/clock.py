@@ -1,0 +1,54 @@
+"""Clocks choose each step. This one follows a fixed dt, or a schedule of them."""
+
+from dataclasses import dataclass
+
+from nch_mpi.stepping.instants import Lattice, coincide, slack
+from nch_mpi.stepping.timing import Timing
+
+
+@dataclass(frozen=True)
+class Moment:
+    """Where a run stands, and the step that brought it there. Zero means that there was none."""
+
+    step: int
+    time: float
+    previous_time: float
+    dt: float = 0.0
+    previous_dt: float = 0.0
+
+    def after(self, dt: float, time: float) -> "Moment":
+        return Moment(self.step + 1, time, self.time, dt, self.dt)
+
+
+class FixedClock:
+    """Has no state: the next step depends on the time alone, so a restart cannot shift it."""
+
+    def __init__(self, timing: Timing) -> None:
+        self._end = timing.end
+        self._stages = [
+            (begin, min(until, timing.end), dt, Lattice(begin, dt))
+            for begin, until, dt in timing.stages()
+            if begin < timing.end
+        ]
+
+    def has_ended(self, now: Moment) -> bool:
+        return now.time + slack(now.time) >= self._end
+
+    def propose(self, now: Moment) -> Moment:
+        _, until, dt, lattice = next(s for s in self._stages if now.time + slack(now.time) < s[1])
+        index = lattice.index_reached(now.time)
+        target = lattice[index + 1]
+        is_whole = coincide(now.time, lattice[index]) and target <= until + slack(until)
+        time = until if target >= until - slack(until) else target
+        return now.after(dt if is_whole else time - now.time, time)
+
+    def fraction_done(self, now: Moment) -> float:
+        return self.steps_to(now.time) / self.steps_to(self._end)
+
+    def steps_to(self, time: float) -> int:
+        steps = 0
+        for begin, until, _, lattice in self._stages:
+            if begin < (stop := min(until, time)):
+                index = lattice.index_reached(stop)
+                steps += index + (not coincide(lattice[index], stop))
+        return steps

@@ -1,0 +1,94 @@
+"""Advances the field, which it keeps as Fourier modes, by two transforms a step."""
+
+import cmath
+
+import numpy as np
+
+from nch_mpi.base.arrays import Complexes, Reals, row_chunks
+from nch_mpi.model.equation import Equation
+from nch_mpi.parallel.collective import anywhere
+from nch_mpi.spectral.transform import PointVisitor, T, Transform
+from nch_mpi.stepping.schemes.base import Weights
+from nch_mpi.stepping.update import update_in_place
+
+
+class Stepper:
+    """Its whole state is `current` and `previous`. All else follows from them, bit for bit.
+
+    Between steps the transform is left holding the field, or F' of it, ready for the next one.
+    Anyone may use the transform meanwhile; the stepper notices, and loads it again.
+    """
+
+    def __init__(self, equation: Equation, transform: Transform) -> None:
+        self._equation = equation
+        self._transform = transform
+        self.current = transform.layout.new_modes()
+        self.previous = transform.layout.new_modes()
+        self._previous_force = transform.layout.new_modes()
+        # The transform's sweep count when it was left holding the field, or the force.
+        self._holds_field_at = self._holds_force_at = -1
+
+    def start(self, field: Reals) -> None:
+        self._transform.forward(field, out=self.current)
+        self.previous[:] = self.current
+
+    def recall_history(self) -> None:
+        """Work out F'(previous) again, after `current` and `previous` were set from outside."""
+        self._transform.put_modes(self.previous)
+        self._sweep_force(lambda *_: None)
+        self._transform.get_modes(out=self._previous_force)
+
+    def inspect(self, probe: PointVisitor[T]) -> list[T]:
+        """Show the current field to `probe`, at no extra transform if this is the first look."""
+        if self._holds_field_at != self._transform.sweeps:
+            self._transform.put_modes(self.current)
+        results = self._sweep_force(probe)
+        self._holds_force_at = self._transform.sweeps
+        return results
+
+    def step(self, weights: Weights, dt: float) -> None:
+        if self._holds_force_at != self._transform.sweeps:
+            self.inspect(lambda *_: None)
+        equation, plain_weights = self._equation, tuple(weights)
+
+        def update(lines: slice, block: Complexes) -> None:
+            update_in_place(
+                block,
+                self.current[lines],
+                self.previous[lines],
+                self._previous_force[lines],
+                equation.stiffness[lines],
+                equation.mobility_of_line[lines],
+                equation.mobility_along_line,
+                plain_weights,
+                dt,
+                self._transform.scale,
+            )
+
+        self._transform.sweep_modes(update, read=True, write=True)
+        self._holds_field_at = self._transform.sweeps
+        self.current, self.previous = self.previous, self.current
+
+    def interpolate(self, lines: slice, fraction: float) -> Complexes:
+        """Some modes at that fraction of the way through the latest step."""
+        if fraction == 1:
+            return self.current[lines]
+        return self.previous[lines] + fraction * (self.current[lines] - self.previous[lines])
+
+    def is_finite(self, thorough: bool = False) -> bool:
+        """One mode is a quick test, since a transform spreads any infinity to all of them."""
+        finite = cmath.isfinite(self.current[0, 0])
+        if thorough:
+            chunks = row_chunks(*self.current.shape)
+            finite = all(
+                np.isfinite(self.current[lines].view(np.float64)).all() for lines in chunks
+            )
+        return not anywhere(self._transform.layout.comm, not finite)
+
+    def _sweep_force(self, probe: PointVisitor[T]) -> list[T]:
+        def visit(lines: slice, block: Reals) -> T:
+            result = probe(lines, block)
+            self._equation.potential.differentiate(block)
+            return result
+
+        return self._transform.sweep_points(visit, read=True, write=True)
