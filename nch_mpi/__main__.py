@@ -10,7 +10,10 @@ def main() -> None:
 
     from nch_mpi.cli.program import execute
 
-    execute()
+    try:
+        execute()
+    finally:
+        signals.ignore()
 
 
 if __name__ == "__main__":

@@ -47,3 +47,17 @@ def read_case(case_file: Path, settings: tuple[str, ...], source: Path | None = 
     if source:
         branch["initial"] = {"type": "file", "path": str(source.absolute()), "resample": True}
     return load_case(case_file, branch | parse_settings(settings))
+
+
+def echo_facts(facts: dict[str, str]) -> None:
+    width = max(map(len, facts))
+    for name, fact in facts.items():
+        click.echo(f"{name:<{width}}  {fact}")
+
+
+def write_new_file(path: Path, text: str) -> None:
+    try:
+        with path.open("x", encoding="utf-8", errors="surrogateescape") as file:
+            file.write(text)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from None

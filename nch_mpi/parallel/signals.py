@@ -27,6 +27,12 @@ def catch() -> None:
     release()
 
 
+def ignore() -> None:
+    """Python's own exit would restore the defaults, and let a repeated signal kill the process."""
+    for number in STOP_SIGNALS:
+        signal.signal(number, signal.SIG_IGN)
+
+
 @contextmanager
 def caught() -> Iterator[None]:
     """Catch the signals for a while, on behalf of a program that has its own use for them."""

@@ -1,12 +1,12 @@
 """Writing and rotating a run's checkpoints."""
 
-from math import prod
-
 from nch_mpi.base.stopwatch import Stopwatch
+from nch_mpi.case.schema import Case
 from nch_mpi.io.checkpoint import write_checkpoint
 from nch_mpi.io.folder import Folder
 from nch_mpi.parallel.collective import on_root
 from nch_mpi.running.recorder import Recorder
+from nch_mpi.simulation.resources import checkpoint_bytes
 from nch_mpi.simulation.solver import Solver
 
 # A cautious guess at the file system, until a write has been timed.
@@ -14,19 +14,20 @@ _BYTES_PER_SECOND_PER_RANK = 50e6
 _MOST_BYTES_PER_SECOND = 1e9
 
 
+def guess_write_seconds(case: Case, ranks: int) -> float:
+    return checkpoint_bytes(case) / min(_BYTES_PER_SECOND_PER_RANK * ranks, _MOST_BYTES_PER_SECOND)
+
+
 class Checkpointer:
     def __init__(self, solver: Solver, recorder: Recorder, folder: Folder, restored: bool) -> None:
         self._solver, self._recorder, self._series = solver, recorder, folder.checkpoints
         self.writing = Stopwatch()
         self.last_step = solver.now.step if restored else None
-        size = sum(level.itemsize for level in solver.levels.values())
-        size *= prod(solver.case.grid.mode_shape)
-        rate = min(_BYTES_PER_SECOND_PER_RANK * solver.comm.size, _MOST_BYTES_PER_SECOND)
-        self._guessed_seconds = size / rate
+        self._guess = guess_write_seconds(solver.case, solver.comm.size)
 
     @property
     def expected_seconds(self) -> float:
-        return self.writing.longest or self._guessed_seconds
+        return self.writing.longest or self._guess
 
     def is_due(self) -> bool:
         every, step = self._solver.case.checkpoint.every_steps, self._solver.now.step

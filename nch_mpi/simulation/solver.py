@@ -17,6 +17,7 @@ from nch_mpi.model.equation import Equation
 from nch_mpi.model.potentials.double_well import DoubleWell
 from nch_mpi.parallel.collective import Comm, on_root
 from nch_mpi.simulation.diagnostics import Diagnostics, Measurement
+from nch_mpi.simulation.resources import check_memory
 from nch_mpi.stepping.clock import FixedClock, Moment
 from nch_mpi.stepping.stepper import Stepper
 from nch_mpi.stepping.timetable import Timetable
@@ -27,6 +28,7 @@ class Solver:
 
     def __init__(self, case: Case, comm: Comm) -> None:
         self.case = case = case.resolved()
+        check_memory(case, comm)
         self.comm = comm = comm.Dup()  # So that the caller's messages never meet ours.
         self.transform = case.parallel.transform(case.grid, comm)
         self.layout = self.transform.layout

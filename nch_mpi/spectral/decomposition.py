@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from nch_mpi.base.arrays import Block, Complexes, Reals, row_chunks, shape_of
 from nch_mpi.parallel.collective import Comm
 from nch_mpi.spectral.grid import Grid
-from nch_mpi.spectral.process_grid import choose_process_grid
+from nch_mpi.spectral.process_grid import check_countable, choose_process_grid
 
 # Takes one array for each of x, y, z, which broadcast together.
 GridFunction = Callable[..., ArrayLike]
@@ -26,6 +26,7 @@ class Decomposition:
         self.grid = grid
         self.comm = comm
         self.process_grid = choose_process_grid(grid, comm.size, process_grid)
+        check_countable(grid, self.process_grid)
 
         # mpi4py-fft needs two axes, so a 1-D grid is handled as a single row.
         lifted = 1 if grid.dimension == 1 else 0

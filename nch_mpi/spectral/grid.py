@@ -83,6 +83,12 @@ class Grid(Table):
         n = self.points[axis]
         return self.lower[axis] + np.arange(n, dtype=np.float64) * self.lengths[axis] / n
 
+    def offsets_within(self, axis: int, reach: float) -> Reals:
+        """Enough of `offsets` to cover `reach` on each side, in ascending order."""
+        n, spacing = self.points[axis], self.spacing[axis]
+        most = int(min(reach / spacing + 1, n // 2))
+        return np.arange(-min(most, (n - 1) // 2), most + 1, dtype=np.float64) * spacing
+
     def signed_indices(self, axis: int) -> Integers:
         """0, 1, ..., -2, -1: each index as its periodic image nearest to zero."""
         n = self.points[axis]

@@ -56,12 +56,15 @@ def choose_process_grid(grid: Grid, ranks: int, wanted: Sequence[int] | None = N
             f"{ranks} ranks are too many, or do not factor to fit: {_describe_limits(grid)}. "
             "Use fewer ranks, with parallel.threads to fill the cores."
         )
-    if prod(largest_block(grid.mode_shape, chosen)) > MAX_MODES_PER_RANK:
-        raise InputError(
-            f"grid.points: {format_shape(grid.points)} on {ranks} rank(s) puts more in one rank's "
-            "memory than MPI can count; use more ranks"
-        )
     return chosen
+
+
+def check_countable(grid: Grid, process_grid: ProcessGrid) -> None:
+    if prod(largest_block(grid.mode_shape, process_grid)) > MAX_MODES_PER_RANK:
+        raise InputError(
+            f"grid.points: {format_shape(grid.points)} on {prod(process_grid)} rank(s) puts more "
+            "in one rank's memory than MPI can count; use more ranks"
+        )
 
 
 def _cost(grid: Grid, shape: ProcessGrid) -> tuple[float, int]:

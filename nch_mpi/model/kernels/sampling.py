@@ -37,7 +37,7 @@ def sampled_survey(
     profile: Profile, reach: float, intended_slope: float, grid: Grid, comm: Comm | None
 ) -> Survey:
     """Sum over the nodes within `reach` of the origin along each axis, a piece at a time."""
-    axes = [x[abs(x) <= reach] for x in map(grid.offsets, range(grid.dimension))]
+    axes = [grid.offsets_within(axis, reach) for axis in range(grid.dimension)]
     sums = np.zeros(2)
     for number, piece in enumerate(pieces([len(x) for x in axes], CHUNK_ELEMENTS)):
         if comm is None or number % comm.size == comm.rank:

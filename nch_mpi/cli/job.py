@@ -1,0 +1,71 @@
+from pathlib import Path
+
+import click
+
+from nch_mpi.base.errors import InputError
+from nch_mpi.cli import options
+
+# Slurm may send its warning a minute early, and a launch needs time to get somewhere.
+_LEAST_WORKING_SECONDS = 90
+_LEAST_WARNING_SECONDS, _MOST_WARNING_SECONDS = 30, 65535
+
+
+@click.command(short_help="Write a Slurm script that requeues itself until the run is over.")
+@options.case_argument
+@click.option("--nodes", type=options.COUNT, default=1, metavar="N", help="[default: 1]")
+@click.option("--tasks-per-node", type=options.COUNT, default=1, metavar="N", help="[default: 1]")
+@click.option("--threads", type=options.COUNT, metavar="N", help="For each rank.")
+@click.option(
+    "--time",
+    "seconds",
+    type=options.duration,
+    default="04:00:00",
+    metavar="HH:MM:SS",
+    help="The limit of each launch.  [default: 04:00:00]",
+)
+@click.option("--launcher", default="srun", help='Or "srun --mpi=pmix", or "mpirun".')
+@click.option("--account", metavar="NAME")
+@click.option("--partition", metavar="NAME")
+@click.option("--module", "modules", multiple=True, metavar="NAME", help="May be repeated.")
+@options.output_option
+@options.set_option
+@click.option("--script", type=options.PATH, metavar="FILE", help="[default: standard output]")
+def command(
+    case_file: Path,
+    nodes: int,
+    tasks_per_node: int,
+    threads: int | None,
+    seconds: int,
+    launcher: str,
+    account: str | None,
+    partition: str | None,
+    modules: tuple[str, ...],
+    output: Path | None,
+    settings: tuple[str, ...],
+    script: Path | None,
+) -> None:
+    """Check CASE for that many ranks, and write a script for sbatch."""
+    from nch_mpi.cluster.job_script import Request, job_script
+    from nch_mpi.running.checkpoints import guess_write_seconds
+    from nch_mpi.running.plan import describe_plan
+
+    case, ranks = options.read_case(case_file, settings), nodes * tasks_per_node
+    for warning in describe_plan(case, ranks)[1]:
+        click.echo(f"warning: {warning}", err=True)
+    needed = _LEAST_WARNING_SECONDS + round(3 * guess_write_seconds(case, ranks))
+    notice = min(max(needed, min(seconds // 10, 120)), _MOST_WARNING_SECONDS)
+    if seconds < notice + _LEAST_WORKING_SECONDS:
+        least = notice + _LEAST_WORKING_SECONDS
+        raise InputError(f"--time: a launch needs at least {least} s to work and to checkpoint")
+
+    threads = threads or case.parallel.threads
+    request = Request(
+        nodes, tasks_per_node, threads, seconds, notice, launcher, account, partition, modules
+    )
+    arguments = [f"--set={setting}" for setting in settings]
+    text = job_script(request, case_file, output or options.default_output(case_file), arguments)
+    if script is None:
+        click.echo(text, nl=False)
+    else:
+        options.write_new_file(script, text)
+        click.echo(f"wrote {script}; submit it with sbatch")

@@ -1,0 +1,35 @@
+import json
+from pathlib import Path
+
+import click
+
+from nch_mpi.base.errors import InputError
+from nch_mpi.cli import options
+from nch_mpi.inputs.spelling import suggestion
+
+
+@click.command(short_help="Show a run's progress, and verify its checkpoints.")
+@click.argument("path", metavar="DIR", type=options.PATH)
+@click.option("--get", "key", metavar="KEY", help="Print only this key of run.json, for scripts.")
+@click.option("--verify/--no-verify", default=True, help="Read the checkpoints.  [default: verify]")
+def command(path: Path, key: str | None, verify: bool) -> int:
+    """Show how the run in DIR stands. Exits with 1 if one of its checkpoints is damaged."""
+    from nch_mpi.io.folder import Folder
+    from nch_mpi.io.record import read_record
+    from nch_mpi.running.status import describe_status, verify_checkpoint
+
+    folder = Folder(path)
+    if key:
+        record = read_record(folder)
+        if key not in record:
+            raise InputError(f"{folder.record} has no key {key!r}; {suggestion(key, record)}")
+        click.echo(record[key] if isinstance(record[key], str) else json.dumps(record[key]))
+        return 0
+
+    options.echo_facts(describe_status(folder))
+    status = 0
+    for _, checkpoint in folder.checkpoints.existing():
+        is_sound, verdict = verify_checkpoint(checkpoint) if verify else (True, "not verified")
+        click.echo(f"{checkpoint.relative_to(path)}  {verdict}")
+        status |= not is_sound
+    return status

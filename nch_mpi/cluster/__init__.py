@@ -1,0 +1,1 @@
+"""Getting on with a cluster: job scripts, and checks of the installation."""

@@ -1,0 +1,50 @@
+"""What a run would be like, for `nch-mpi check`."""
+
+from nch_mpi.base.units import counted, format_bytes, format_shape
+from nch_mpi.case.schema import Case
+from nch_mpi.initial.file import FromFile
+from nch_mpi.model.conditions import gamma0, kernel_warnings
+from nch_mpi.simulation import resources
+from nch_mpi.spectral.process_grid import check_countable, choose_process_grid, largest_block
+from nch_mpi.stepping.clock import FixedClock
+
+_BYTES_PER_ROW = 190
+
+
+def describe_plan(case: Case, ranks: int) -> tuple[dict[str, str], list[str]]:
+    """Facts by name, and warnings."""
+    case, grid = case.resolved(), case.grid
+    process_grid = choose_process_grid(grid, ranks, case.parallel.process_grid)
+    memory = resources.array_bytes_per_rank(case, ranks) + resources.LIBRARY_BYTES
+    check_countable(grid, process_grid)
+    if isinstance(case.initial, FromFile):
+        case.initial.inspect(grid)
+    survey = case.kernel.survey(grid, None)
+    steps = FixedClock(case.time).steps_to(case.time.end)
+    split = (f"{n} along {a}" for n, a in zip(process_grid[::-1], "yz", strict=False))
+    a0, a1 = case.scheme.stabilisers
+
+    facts = {
+        "grid": f"{format_shape(grid.points)} points",
+        "process grid": f"{counted(ranks, 'rank')}: {', '.join(split) or 'not split'}",
+        "largest block": format_shape(largest_block(grid.shape, process_grid)[::-1]),
+        "memory": f"about {format_bytes(memory)} a rank, {format_bytes(memory * ranks)} in all",
+        "disk": _describe_disk(case, steps),
+        "steps": f"{steps:,} to t = {case.time.end:g}",
+        "scheme": f"{case.scheme.name}, a0 = {a0:g}, a1 = {a1:g}",
+        "kernel": f"J*1 = {survey.integral:.6g}, "
+        f"gamma0 = {gamma0(case.model, case.potential, survey):.6g}",
+    }
+    return facts, kernel_warnings(case.model, case.potential, survey)
+
+
+def _describe_disk(case: Case, steps: int) -> str:
+    snapshots, snapshot = case.output.snapshot_count(case.time), resources.snapshot_bytes(case)
+    # The oldest checkpoint goes only after its successor is whole.
+    checkpoints, checkpoint = case.checkpoint.keep + 1, resources.checkpoint_bytes(case)
+    table = _BYTES_PER_ROW * steps // case.output.diagnostics_every
+    size = snapshots * snapshot + checkpoints * checkpoint + table
+    return (
+        f"about {format_bytes(size)}: {counted(snapshots, 'snapshot')} of "
+        f"{format_bytes(snapshot)}, up to {checkpoints} checkpoints of {format_bytes(checkpoint)}"
+    )

@@ -1,0 +1,54 @@
+"""What a case will need of memory and disk, worked out without allocating anything."""
+
+from math import prod
+
+from mpi4py import MPI
+
+from nch_mpi.base.errors import InputError
+from nch_mpi.base.units import counted, format_bytes, format_shape
+from nch_mpi.case.schema import Case
+from nch_mpi.parallel.collective import Comm, together
+from nch_mpi.parallel.memory import available_bytes
+from nch_mpi.spectral.process_grid import choose_process_grid, largest_block
+
+LIBRARY_BYTES = 250_000_000  # Python, MPI, HDF5 and Numba.
+_REAL, _COMPLEX = 8, 16
+
+
+def array_bytes_per_rank(case: Case, ranks: int) -> int:
+    """The arrays of the fullest rank, at their peak."""
+    process_grid = choose_process_grid(case.grid, ranks, case.parallel.process_grid)
+    points = prod(largest_block(case.grid.shape, process_grid))
+    modes = prod(largest_block(case.grid.mode_shape, process_grid))
+    state = modes * (3 * _COMPLEX + _REAL)
+    recent = points * _REAL * case.scheme.earlier_fields
+    if case.parallel.engine == "pfft":
+        stages = 1 if ranks == 1 else case.grid.dimension
+        workspace = points * _REAL + modes * _COMPLEX * (2 * stages - 1)
+    else:
+        is_slab = prod(process_grid[1:]) == 1
+        workspace = modes * _COMPLEX * (2 * ranks - is_slab) // ranks
+    return state + recent + workspace
+
+
+def checkpoint_bytes(case: Case) -> int:
+    return 2 * _COMPLEX * prod(case.grid.mode_shape)
+
+
+def snapshot_bytes(case: Case) -> int:
+    return _REAL * case.grid.size
+
+
+def check_memory(case: Case, comm: Comm) -> None:
+    """Refuse a grid that the system would kill the job for."""
+    node = comm.Split_type(MPI.COMM_TYPE_SHARED)
+    ranks_here = node.size
+    node.Free()
+    with together(comm):
+        needed, available = ranks_here * array_bytes_per_rank(case, comm.size), available_bytes()
+        if needed > available:
+            raise InputError(
+                f"grid.points: {format_shape(case.grid.points)} needs about {format_bytes(needed)} "
+                f"of memory on a node with {counted(ranks_here, 'rank')}, but only "
+                f"{format_bytes(available)} is available; use more nodes or fewer points"
+            )

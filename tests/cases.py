@@ -1,0 +1,119 @@
+"""Small cases, and ways to look at what they give."""
+
+import csv
+import json
+
+import h5py
+import numpy as np
+import pytest
+
+from nch_mpi.case.load import make_case
+
+# Odd and even, unequal, and divisible by few rank counts.
+POINTS = {1: [33], 2: [20, 13], 3: [10, 9, 7]}
+DIMENSIONS = [pytest.param(1, marks=pytest.mark.one_rank), 2, 3]
+SMOOTH = {"type": "expression", "expression": "0.5*sin(pi*x)*sin(pi*y) + 0.1"}
+
+
+def tables(dimension=2, points=None, **changes):
+    points = points or POINTS[dimension]
+    d = len(points)
+    return {
+        "grid": {"points": points, "lower": [-1, -0.5, 0][:d], "upper": [1, 1, 1.25][:d]},
+        "model": {"epsilon": 0.15},
+        "kernel": {"type": "gaussian", "delta": 0.2},
+        "initial": {"type": "random", "mean": 0.1, "amplitude": 0.4, "seed": 7},
+        "time": {"end": 0.02, "dt": 0.001},
+    } | changes
+
+
+def small_case(dimension=2, points=None, **changes):
+    return make_case(**tables(dimension, points, **changes))
+
+
+def square(n, half_width=1.0, dimension=2):
+    return {
+        "points": [n] * dimension,
+        "lower": [-half_width] * dimension,
+        "upper": [half_width] * dimension,
+    }
+
+
+def pencils(comm, dimension):
+    """The process grid that splits both axes if it can, where the default would be slabs."""
+    if dimension < 3:
+        return None
+    along_y = 2 if comm.size == 4 else comm.size
+    return [along_y, comm.size // along_y]
+
+
+def to_toml(value):
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{key} = {to_toml(item)}" for key, item in value.items()) + " }"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(to_toml, value)) + "]"
+    return json.dumps(value, ensure_ascii=False)
+
+
+def write_case(path, **changes):
+    lines = (f"{name} = {to_toml(table)}\n" for name, table in tables(**changes).items())
+    path.write_text("".join(lines), encoding="utf-8")
+    return path
+
+
+def gathered(layout, block):
+    field = np.empty(layout.grid.shape)
+    for place, values in layout.comm.allgather((layout.point_block, block)):
+        field[place] = values
+    return field
+
+
+def field_of(solver):
+    return gathered(solver.layout, solver.field_at(solver.now.time))
+
+
+def finish(solver):
+    while not solver.finished:
+        solver.step()
+    return field_of(solver)
+
+
+def orders(errors):
+    return np.log2(np.divide(errors[:-1], errors[1:]))
+
+
+def read_rows(folder):
+    with (folder / "diagnostics.csv").open() as file:
+        return [
+            {k: float(v) if v else None for k, v in row.items()} for row in csv.DictReader(file)
+        ]
+
+
+def read_record(folder):
+    return json.loads((folder / "run.json").read_text())
+
+
+def read_snapshots(folder):
+    snapshots = []
+    for path in sorted((folder / "snapshots").glob("*.h5")):
+        with h5py.File(path, locking=False) as file:
+            snapshots.append((file.attrs["time"], file.attrs["step"], file["phi"][...]))
+    return snapshots
+
+
+def last_field(folder):
+    return read_snapshots(folder)[-1][2]
+
+
+def fingerprint(folder):
+    """Every byte of every file, to show that nothing was touched."""
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def assert_same_output(folder, expected):
+    """The table, the snapshots and their list, bit for bit."""
+    for name in "diagnostics.csv", "snapshots.xdmf":
+        assert (folder / name).read_text() == (expected / name).read_text()
+    for got, wanted in zip(read_snapshots(folder), read_snapshots(expected), strict=True):
+        assert got[:2] == wanted[:2]
+        assert got[2].tobytes() == wanted[2].tobytes()

@@ -1,0 +1,80 @@
+import re
+import shlex
+import subprocess
+
+import pytest
+
+from nch_mpi.base.errors import InputError
+from tests.cases import write_case
+from tests.launching import ROOT, nch
+from tests.running.test_restart import checkpoints, flip_a_bit
+
+
+def test_check_plans_a_huge_run_without_allocating_it(invoke):
+    case = ROOT / "jobs/spinodal_3d.toml"
+    output = invoke("check", case, "--ranks", 8192, "--set", "grid.points=[4096,4096,4096]")
+    along_y, along_z = map(int, re.search(r"(\d+) along y, (\d+) along z", output).groups())
+    assert along_y * along_z == 8192
+    assert 480 < float(re.search(r"about (\d+) MB a rank", output)[1]) - 250 < 540
+    assert "5 snapshots of 550 GB" in output
+    assert "100,000 to t = 100" in output
+
+
+def test_check_gives_the_warnings_and_the_refusals_of_a_run(invoke, tmp_path):
+    case = write_case(tmp_path / "case.toml", kernel={"delta": 0.01})
+    assert "unresolved" in invoke("check", case)
+    with pytest.raises(InputError, match="at most 11 rank"):
+        invoke("check", case, "--ranks", 12)
+    with pytest.raises(InputError, match=r"initial\.path: cannot read"):
+        invoke("check", case, "--set", 'initial={type="file", path="absent.npy"}')
+
+
+def test_status_reports_progress_and_damage(invoke, tmp_path):
+    case = write_case(tmp_path / "case.toml", checkpoint={"every_steps": 5})
+    nch("run", case, "--output", tmp_path / "out")
+    output = invoke("status", "out")
+    assert "100%: step 20, t = 0.02 of 0.02" in output
+    assert output.count("verifies") == 2
+    assert invoke("status", "out", "--get", "status") == "finished\n"
+    flip_a_bit(checkpoints(tmp_path / "out")[0])
+    assert re.search("15.h5  DAMAGED.*\n.*20.h5  verifies", invoke("status", "out", status=1))
+    with pytest.raises(InputError, match="not a run's folder"):
+        invoke("status", tmp_path)
+
+
+@pytest.mark.core
+def test_doctor_passes_here_and_gives_cures_elsewhere(tmp_path):
+    output = nch("doctor", ranks=4, cwd=tmp_path)
+    assert output.count("ok    tuned FFT") == output.count("ok    file output") == 1
+    assert not list(tmp_path.iterdir())
+    assert re.search(
+        "FAIL  file output.*\n +cure", nch("doctor", "--dir", tmp_path / "no", status=1)
+    )
+    step = {"SLURM_STEP_NUM_TASKS": "2"}
+    assert re.search("FAIL  launcher.*\n +cure: .*--mpi", nch("doctor", env=step, status=1))
+
+
+def test_a_job_script_quotes_every_path_and_passes_shellcheck(invoke, tmp_path):
+    name = 'it\'s a "case" $(touch pwned) `é`\n#SBATCH --x'
+    case = write_case(tmp_path / f"{name}.toml")
+    options = "--nodes", 2, "--tasks-per-node", 3, "--threads", 4, "--time", "1-02:03:04"
+    script = invoke("job", case, *options, "--account", "phys", "--set", "model.epsilon=1 / 5")
+    for line in "nodes=2", "ntasks-per-node=3", "cpus-per-task=4", "time=26:03:04", "account=phys":
+        assert f"\n#SBATCH --{line}\n" in script
+    call = shlex.split(script[script.rindex("run_to_the_end") :])
+    assert call[1:] == [str(case), f"{tmp_path / name}_output", "--set=model.epsilon=1 / 5", "$@"]
+    subprocess.run(["shellcheck", "-S", "warning", "-"], input=script, text=True, check=True)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (["--account", "a\n#SBATCH --x"], "--account"),
+        (["--time", "00:00:30"], "--time"),
+        (["--nodes", "500"], "too many"),
+        (["--script", "case.toml"], "File exists"),
+    ],
+)
+def test_job_refusals(invoke, tmp_path, options, message):
+    with pytest.raises(InputError, match=message):
+        invoke("job", write_case(tmp_path / "case.toml"), *options)

@@ -1,0 +1,198 @@
+"""Real signals, real kills and real disks, against jobs on real ranks."""
+
+import random
+import signal
+import subprocess
+import time
+from pathlib import Path
+
+import psutil
+import pytest
+
+from tests.cases import assert_same_output, fingerprint, read_record, read_rows, write_case
+from tests.launching import IS_OPEN_MPI, nch, start_nch
+
+ENDLESS = {"end": 1e5, "dt": 0.001}
+
+
+def newest_checkpoint(folder):
+    return max((int(p.stem[5:]) for p in (folder / "checkpoints").glob("*.h5")), default=0)
+
+
+def is_stepping(folder, after=0):
+    table = folder / "diagnostics.csv"
+    lines = table.read_text().split("\n")[1:-1] if table.exists() else []
+    return bool(lines) and int(lines[-1].split(",")[0]) > after
+
+
+@pytest.mark.core
+def test_every_trigger_stops_all_ranks_and_loses_nothing(tmp_path):
+    case = write_case(tmp_path / "case.toml", points=[128, 96], time=ENDLESS)
+    folder = tmp_path / "out"
+    command = "run", case, "--output", folder
+
+    def twice(job):
+        for _ in range(2):
+            job.process.send_signal(signal.SIGUSR1)
+            time.sleep(0.02)
+
+    triggers = [
+        ("SIGUSR1", twice),
+        ("SIGUSR1", lambda job: job.ranks()[-1].send_signal(signal.SIGUSR1)),
+        ("SIGINT", lambda job: [rank.send_signal(signal.SIGINT) for rank in job.ranks()]),
+        ("SIGTERM", lambda job: job.ranks()[0].send_signal(signal.SIGTERM)),
+        ("stop file", lambda _: (folder / "STOP").touch()),
+    ]
+    step = 0
+    for reason, trigger in triggers:
+        with start_nch(*command, ranks=2) as job:
+            job.wait_for(lambda: is_stepping(folder, after=step))  # noqa: B023
+            trigger(job)
+            result = job.wait()
+        record = read_record(folder)
+        assert (result.status, record["status"]) == (75, "stopped"), result.output
+        assert record["stop_reason"] == reason
+        assert newest_checkpoint(folder) == record["step"] > step
+        step = record["step"]
+    assert not (folder / "STOP").exists()
+
+    end = "--set", f"time.end={(step + 25) / 1000}"
+    nch(*command, *end, ranks=2)
+    nch("run", case, "--output", tmp_path / "unbroken", *end, ranks=2)
+    assert_same_output(folder, tmp_path / "unbroken")
+
+
+@pytest.mark.core
+def test_wall_time_checkpoints_along_the_way_and_at_the_limit(tmp_path):
+    case = write_case(
+        tmp_path / "c.toml", time=ENDLESS, checkpoint={"every_seconds": 0.2, "keep": 3}
+    )
+    folder = tmp_path / "out"
+    with start_nch("run", case, "--output", folder, "--walltime", "00:00:15", ranks=2) as job:
+        assert job.wait().status == 75
+    assert read_record(folder)["stop_reason"] == "wall time"
+    assert newest_checkpoint(folder) == read_record(folder)["step"]
+    assert len(list((folder / "checkpoints").iterdir())) == 3
+
+
+@pytest.mark.core
+def test_a_hail_of_signals_from_start_up_to_exit_loses_nothing(tmp_path):
+    case = write_case(tmp_path / "case.toml", time=ENDLESS)
+
+    def has_begun(rank):
+        status = Path(f"/proc/{rank.pid}/status").read_text()
+        return int(status.split("SigBlk:")[1].split()[0], 16) >> (signal.SIGUSR1 - 1) & 1
+
+    with start_nch("run", case, "--output", tmp_path / "out", ranks=2) as job:
+        job.wait_for(lambda: sum(map(has_begun, job.ranks())) == 2)
+        ranks = job.ranks()
+        assert not (tmp_path / "out").exists()
+        deadline = time.monotonic() + 100
+        while job.process.poll() is None and time.monotonic() < deadline:
+            for rank in ranks:
+                try:
+                    rank.send_signal(signal.SIGUSR1)
+                except psutil.NoSuchProcess:
+                    break
+            time.sleep(0.005)
+        result = job.wait(1)
+    assert result.status == 75, result.output
+    assert "step_000000000000.h5  verifies" in nch("status", tmp_path / "out")
+
+
+def test_a_second_job_is_refused_but_a_dead_one_blocks_nothing(tmp_path):
+    case = write_case(tmp_path / "case.toml", time=ENDLESS, checkpoint={"every_steps": 200})
+    folder = tmp_path / "out"
+    command = "run", case, "--output", folder
+    with start_nch(*command) as job:
+        job.wait_for(lambda: newest_checkpoint(folder))
+        assert "another job is running" in nch(*command, "--overwrite", ranks=2, status=2)
+        assert "running" in nch("status", folder, "--no-verify")
+        assert job.process.poll() is None
+    assert "interrupted" in nch("status", folder)
+    step = newest_checkpoint(folder) + 10
+    nch(*command, "--set", f"time.end={step / 1000}")
+    assert [row["step"] for row in read_rows(folder)] == [*range(0, step + 1, 10)]
+
+
+@pytest.mark.skipif(not IS_OPEN_MPI, reason="slow; the other tests cover MPICH")
+def test_twenty_kills_at_random_moments_change_no_bit(tmp_path):
+    output = {"diagnostics_every": 2, "snapshot_times": {"every": 0.0135}}
+    tables = {"time": {"end": 1.5, "dt": 0.001}, "checkpoint": {"every_steps": 7}}
+    case = write_case(tmp_path / "case.toml", points=[128, 125], output=output, **tables)
+    folder, chance = tmp_path / "killed", random.Random(2022)
+    inside_writes = 0
+
+    def is_writing():
+        return any(folder.glob("*/.*.partial"))
+
+    for kill in range(22):
+        target = newest_checkpoint(folder) + chance.randrange(1, 30)
+        with start_nch("run", case, "--output", folder, ranks=2) as job:
+            job.wait_for(lambda: len(job.ranks()) == 2)
+            ranks = job.ranks()
+            if kill % 7 == 3:  # While it is winding the folder back to its checkpoint.
+                job.wait_for(lambda: "continuing" in job.output, pause=0.001)
+            else:
+                job.wait_for(lambda: newest_checkpoint(folder) >= target, pause=0.001)  # noqa: B023
+                time.sleep(chance.uniform(0, 0.03))
+                if kill % 2:
+                    job.wait_for(is_writing, pause=0)
+            chance.choice(ranks).kill()
+            assert job.wait().status not in (0, 75)
+        inside_writes += is_writing()
+    assert inside_writes >= 3
+
+    nch("run", case, "--output", folder, ranks=2)
+    nch("run", case, "--output", tmp_path / "unbroken", ranks=2)
+    assert_same_output(folder, tmp_path / "unbroken")
+
+
+class Disk:
+    """A real 4 MB file system, mounted in a namespace of its own."""
+
+    def __init__(self, shell, mount_point):
+        self._shell, self._mount_point = shell, mount_point
+        self.path = Path(f"/proc/{shell.pid}/root{mount_point}")
+
+    def mount(self, options):
+        print(
+            f"mount -t tmpfs -o {options} tmpfs '{self._mount_point}'; echo $?",
+            file=self._shell.stdin,
+            flush=True,
+        )
+        assert self._shell.stdout.readline() == "0\n"
+
+
+@pytest.fixture
+def disk(tmp_path):
+    if subprocess.run(["unshare", "-rm", "true"], capture_output=True).returncode:
+        pytest.skip("needs mount namespaces")
+    (tmp_path / "disk").mkdir()
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen(["unshare", "-rm", "sh"], **pipes) as shell:
+        disk = Disk(shell, tmp_path / "disk")
+        disk.mount("size=4m")
+        yield disk
+
+
+@pytest.mark.core
+def test_a_full_or_unwritable_disk_is_a_clear_error_and_loses_nothing(tmp_path, disk):
+    tables = {"points": [128, 128], "checkpoint": {"every_steps": 3, "keep": 100}}
+    case, folder = write_case(tmp_path / "case.toml", **tables), disk.path / "out"
+    command = "run", case, "--set", "time.end=0.06", "--output"
+    output = nch(*command, folder, ranks=2, status=1)
+    assert output.count("No space left on device") == 1
+    assert "cannot write" in output
+    assert "Traceback" not in output
+    assert nch("status", folder).count("verifies") == newest_checkpoint(folder) // 3 > 5
+
+    disk.mount("remount,ro")
+    before = fingerprint(folder)
+    assert "Read-only file system" in nch(*command, folder, ranks=2, status=2)
+    assert fingerprint(folder) == before
+
+    disk.mount("remount,rw,size=16m")
+    nch(*command, folder, ranks=2)
+    nch(*command, tmp_path / "unbroken", ranks=2)
+    assert_same_output(folder, tmp_path / "unbroken")

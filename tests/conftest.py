@@ -1,0 +1,71 @@
+"""Tests that take `comm` run here on one rank, and again on several through test_ranks.py."""
+
+import os
+import shutil
+import sys
+import tempfile
+from pathlib import Path
+
+import pytest
+
+from nch_mpi.parallel.environment import defer_mpi_start, forbid_thread_pools
+
+forbid_thread_pools()
+defer_mpi_start()  # Or pytest's workers would inherit an environment in which mpiexec fails.
+
+from nch_mpi.parallel.collective import abort  # noqa: E402
+from nch_mpi.parallel.launcher import find_launcher  # noqa: E402
+from nch_mpi.parallel.world import world  # noqa: E402
+from nch_mpi.simulation.solver import Solver  # noqa: E402
+
+LAUNCHER = find_launcher()
+
+
+@pytest.fixture
+def comm():
+    return world()
+
+
+@pytest.fixture
+def shared_path(comm):
+    """A temporary folder that all ranks agree on."""
+    path = Path(comm.bcast(tempfile.mkdtemp(prefix="nch-") if comm.rank == 0 else None))
+    yield path
+    comm.Barrier()
+    if comm.rank == 0:
+        shutil.rmtree(path)
+
+
+@pytest.fixture
+def solver_for(comm):
+    """Makes solvers, and frees their communicators afterwards."""
+    made = []
+
+    def make(case, on=comm, start=True):
+        made.append(Solver(case, on))
+        if start:
+            made[-1].start()
+        return made[-1]
+
+    yield make
+    for solver in made:
+        solver.close()
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "comm" in item.fixturenames:
+            item.add_marker("collective")
+        if item.get_closest_marker("one_rank") and LAUNCHER:
+            item.add_marker(pytest.mark.skip(reason="runs on one rank only"))
+        if item.get_closest_marker("slurm") and not os.environ.get("NCH_TEST_SLURM"):
+            item.add_marker(pytest.mark.skip(reason="needs a Slurm; run tools/test --all"))
+
+
+def pytest_runtest_logreport(report):
+    # The other ranks may be waiting for this one in a collective call.
+    if report.failed and LAUNCHER:
+        print(f"\nrank {LAUNCHER.rank}: {report.nodeid}\n{report.longreprtext}", file=sys.__stderr__)
+        sys.__stderr__.flush()
+        abort(1)

@@ -1,0 +1,95 @@
+"""The paper's mathematics in plain serial NumPy. It shares no code with the package."""
+
+import itertools
+
+import numpy as np
+
+
+class Box:
+    """Arrays are indexed [z, y, x]; the arguments and the lists here run x, y, z."""
+
+    def __init__(self, points, lower, upper):
+        self.shape = tuple(points[::-1])
+        self.lengths = np.subtract(upper, lower)
+        self.h = self.lengths / points
+        self.cell = self.h.prod()
+        self.x = self._mesh(
+            a + h * np.arange(n) for a, h, n in zip(lower, self.h, points, strict=True)
+        )
+        self.k = self._mesh(
+            2 * np.pi * np.fft.fftfreq(n, h) for n, h in zip(points, self.h, strict=True)
+        )
+        self.offsets = self._mesh(
+            n * h * np.fft.fftfreq(n) for n, h in zip(points, self.h, strict=True)
+        )
+        self.k2 = sum(k**2 for k in self.k)
+        self.r2 = sum(x**2 for x in self.offsets)
+
+    @classmethod
+    def of(cls, case):
+        return cls(case.grid.points, case.grid.lower, case.grid.upper)
+
+    @staticmethod
+    def _mesh(axes):
+        return np.meshgrid(*list(axes)[::-1], indexing="ij")[::-1]
+
+    def gaussian(self, delta):
+        d = len(self.shape)
+        return 4 / (np.pi ** (d / 2) * delta ** (d + 2)) * np.exp(-self.r2 / delta**2)
+
+    def symbol(self, kernel):
+        return self.cell * (kernel.sum() - np.fft.fftn(kernel).real)
+
+    def apply(self, symbol, field):
+        return np.fft.ifftn(symbol * np.fft.fftn(field)).real
+
+    def direct_convolution(self, kernel, field):
+        axes = tuple(range(field.ndim))
+        shifts = itertools.product(*map(range, self.shape))
+        return self.cell * sum(kernel[shift] * np.roll(field, shift, axes) for shift in shifts)
+
+    def norm(self, field):
+        return np.sqrt(self.cell * (field**2).sum())
+
+    def energy(self, phi, stiffness):
+        return self.cell * ((phi**2 - 1) ** 2 / 4 + phi * self.apply(stiffness, phi) / 2).sum()
+
+
+def evolve(box, phi, steps, stiffness, scheme="cn2", a0=2.0, a1=5.0):
+    """Every time level, for the given step sizes. `stiffness` is the symbol of epsilon^2 L."""
+    levels, k2, fft = [phi], box.k2, np.fft.fftn
+
+    def f(u):
+        return u**3 - u
+
+    for n, dt in enumerate(steps):
+        u = levels[-1]
+        if n == 0 or scheme == "first-order":
+            left = 1 / dt + k2 * (a0 + stiffness)
+            right = fft(u) / dt - k2 * fft(f(u) - a0 * u)
+        else:
+            v, r = levels[-2], dt / steps[n - 1]
+            guess = (1 + r) * u - r * v
+            if scheme == "cn2":
+                theta = (1 + r / 2) / (1 + r)
+                explicit = (1 + r / 2) * f(u) - r / 2 * f(v) - a0 * guess - a1 * dt * u
+                left = 1 / dt + k2 * (a0 + a1 * dt + theta * stiffness)
+                right = fft(u) / dt - k2 * (fft(explicit) + (1 - theta) * stiffness * fft(v))
+            else:
+                explicit = (1 + r) * f(u) - r * f(v) - a0 * guess
+                left = (1 + 2 * r) / (1 + r) / dt + k2 * (a0 + stiffness)
+                right = fft((1 + r) * u - r**2 / (1 + r) * v) / dt - k2 * fft(explicit)
+        levels.append(np.fft.ifftn(right / left).real)
+    return levels
+
+
+def modified_energy(box, levels, dt, stiffness, interaction, a0=2.0, a1=5.0):
+    """Theorem 4.1's, at the last level. `interaction` is epsilon^2 (J*1)."""
+    old, now, new = levels[-3:]
+    m0_squared = min(2 * a0 / 3, 4 * a1 / 19)
+    half, breve = (new + now) / 2, 1.5 * now - 0.5 * old
+    return (
+        box.energy(new, stiffness)
+        + (27 / 8 * m0_squared * dt + a0 / 2 + 1 / 4 + interaction / 8) * box.norm(new - now) ** 2
+        - box.cell / 4 * ((half**2 + half * breve + breve**2) * (new - now) ** 2).sum()
+    )

@@ -1,0 +1,69 @@
+import numpy as np
+import pytest
+
+from tests import reference
+from tests.cases import DIMENSIONS, field_of, pencils, small_case, square
+from tests.reference import Box
+
+
+def rows_of(solver):
+    rows = [solver.measure()]
+    while not solver.finished:
+        solver.step()
+        if solver.is_row(solver.now):
+            rows.append(solver.measure())
+    return rows
+
+
+@pytest.mark.parametrize(
+    "output",
+    [{"diagnostics_every": n} for n in (1, 2, 7)] + [{"diagnostics_times": [0.0045, 0.011]}],
+    ids=str,
+)
+@pytest.mark.parametrize("dimension", DIMENSIONS)
+def test_every_column_agrees_with_the_reference(comm, solver_for, dimension, output):
+    case = small_case(dimension, output=output, parallel={"process_grid": pencils(comm, dimension)})
+    box, solver = Box.of(case), solver_for(case)
+    kernel = 0.15**2 * box.gaussian(0.2)
+    stiffness, interaction = box.symbol(kernel), box.cell * kernel.sum()
+    levels = reference.evolve(box, field_of(solver), [0.001] * 20, stiffness)
+    rows = rows_of(solver)
+
+    every = output.get("diagnostics_every")
+    assert [row.step for row in rows] == ([*range(0, 20, every), 20] if every else [0, 5, 11, 20])
+    for row in rows:
+        phi = levels[row.step]
+        expected = box.cell * phi.sum(), box.energy(phi, stiffness), phi.min(), phi.max()
+        assert (row.mass, row.energy, row.phi_min, row.phi_max) == pytest.approx(
+            expected, abs=1e-13
+        )
+        if row.step < 2:
+            assert row.modified_energy is None
+            continue
+        modified = reference.modified_energy(
+            box, levels[: row.step + 1], 0.001, stiffness, interaction
+        )
+        assert row.modified_energy == pytest.approx(modified, abs=1e-13)
+        assert row.max_rate == pytest.approx(abs(phi - levels[row.step - 1]).max() / 0.001)
+
+
+def test_mass_is_kept_and_the_modified_energy_falls_from_a_random_start(solver_for):
+    case = small_case(
+        grid=square(64, np.pi / 4),
+        model={"epsilon": 0.1},
+        kernel={"delta": 0.05},
+        initial={"type": "random", "mean": 0.05},
+        time={"end": 0.8, "dt": 0.001},
+        output={"diagnostics_every": 1},
+    )
+    rows = rows_of(solver_for(case))
+    assert rows[-1].phi_max > 0.9
+    assert max(abs(row.mass - rows[0].mass) for row in rows) < 1e-13
+    assert (np.diff([row.modified_energy for row in rows[2:]]) < 0).all()
+
+
+@pytest.mark.parametrize(
+    "tables", [{"kernel": {"type": "local"}}, {"time": {"end": 0.0205, "dt": 0.001}}], ids=str
+)
+def test_no_modified_energy_where_the_theorem_defines_none(solver_for, tables):
+    assert rows_of(solver_for(small_case(**tables)))[-1].modified_energy is None

@@ -1,0 +1,19 @@
+"""Runs every test that takes `comm` again, on several real ranks."""
+
+import re
+
+import pytest
+
+from tests.launching import python
+
+
+def run_collective_tests(ranks, *selection, **options):
+    arguments = ["-m", "pytest", "-q", "-p", "no:cacheprovider", "-p", "no:xdist", "-s"]
+    output = python(*arguments, "-m", "collective", *selection, ranks=ranks, limit=900, **options)
+    assert len(re.findall(r"\d+ passed", output)) == ranks, output
+
+
+@pytest.mark.core
+@pytest.mark.parametrize("ranks", [2, 3, 4])
+def test_collective_tests_pass(ranks):
+    run_collective_tests(ranks)
