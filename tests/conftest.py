@@ -66,6 +66,8 @@ def pytest_collection_modifyitems(items):
 def pytest_runtest_logreport(report):
     # The other ranks may be waiting for this one in a collective call.
     if report.failed and LAUNCHER:
-        print(f"\nrank {LAUNCHER.rank}: {report.nodeid}\n{report.longreprtext}", file=sys.__stderr__)
+        print(
+            f"\nrank {LAUNCHER.rank}: {report.nodeid}\n{report.longreprtext}", file=sys.__stderr__
+        )
         sys.__stderr__.flush()
         abort(1)

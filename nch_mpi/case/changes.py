@@ -34,7 +34,8 @@ def apply_changes(data: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[s
     except ValueError as error:
         raise InputError(str(error)) from None
     if isinstance(result.get("time"), dict) and any(f"time.{key}" in changes for key in STEP_KEYS):
-        result["time"] = {k: v for k, v in result["time"].items() if k not in STEP_KEYS}
+        dropped = STEP_KEYS if "time.tolerance" in changes else (*STEP_KEYS, "dt_min", "dt_max")
+        result["time"] = {k: v for k, v in result["time"].items() if k not in dropped}
     for dotted, value in changes.items():
         *path, key = dotted.split(".")
         table = result

@@ -12,6 +12,7 @@ from nch_mpi.model.potentials import AnyPotential
 from nch_mpi.model.potentials.double_well import DoubleWell
 from nch_mpi.spectral.engines import Parallel
 from nch_mpi.spectral.grid import Grid
+from nch_mpi.stepping.adaptive import RELATIVE_A1
 from nch_mpi.stepping.schemes import AnyScheme
 from nch_mpi.stepping.schemes.cn2 import CrankNicolson
 from nch_mpi.stepping.timetable import Times, Timetable
@@ -77,8 +78,20 @@ class Case(Table):
 
     def resolved(self) -> Self:
         """The same case, with the defaults that depend on other tables filled in."""
-        scheme = self.scheme.with_defaults(self.potential.curvature[1])
+        curvature, adaptive_a1 = self.potential.curvature[1], None
+        if self.time.tolerance:
+            adaptive_a1 = RELATIVE_A1 * (curvature / 2 / self.model.epsilon) ** 2
+        scheme = self.scheme.with_defaults(curvature, adaptive_a1)
         return self.model_copy(update={"scheme": scheme})
+
+    @property
+    def is_papers_equation(self) -> bool:
+        """Whether the paper's modified energies and its theorem speak of this case."""
+        return self.potential == DoubleWell()
+
+    @property
+    def has_modified_energy(self) -> bool:
+        return self.is_papers_equation and self.time.tolerance is None
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data, from which the same case can be made again."""

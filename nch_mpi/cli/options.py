@@ -1,5 +1,7 @@
 """Arguments and options that several commands share."""
 
+import math
+import time
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -7,10 +9,13 @@ import click
 
 from nch_mpi.base.errors import InputError
 from nch_mpi.base.units import parse_duration
+from nch_mpi.parallel import signals
 
 if TYPE_CHECKING:
     from nch_mpi.case.schema import Case
+    from nch_mpi.parallel.collective import Comm
 
+STOPPED_EARLY = 75
 PATH = click.Path(path_type=Path, readable=False)
 COUNT = click.IntRange(1, 10**8)
 
@@ -33,6 +38,22 @@ set_option = click.option(
 output_option = click.option(
     "--output", "-o", type=PATH, metavar="DIR", help="The run's folder.  [default: CASE_output]"
 )
+walltime_option = click.option(
+    "--walltime", type=duration, metavar="HH:MM:SS", help="Checkpoint and stop within this time."
+)
+
+
+def deadline(walltime: int | None) -> float:
+    return math.inf if walltime is None else time.monotonic() + walltime
+
+
+def stoppable_world() -> "Comm":
+    """Start MPI, and from then on answer signals with a checkpoint."""
+    from nch_mpi.parallel.world import world
+
+    comm = world()
+    signals.catch()
+    return comm
 
 
 def default_output(case_file: Path, suffix: str = "output") -> Path:

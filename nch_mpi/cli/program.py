@@ -13,9 +13,9 @@ from nch_mpi.base.errors import NchError, explain_os_error
 from nch_mpi.parallel import signals
 from nch_mpi.parallel.launcher import find_launcher
 
-COMMANDS = ("check", "run", "status", "job", "doctor")
+COMMANDS = ("check", "run", "status", "job", "doctor", "reproduce")
 # These answer a signal with a checkpoint. The rest are interrupted as any program is.
-_STOPPABLE = ("run",)
+_STOPPABLE = ("run", "converge", "reproduce")
 # A launcher kills all tasks once one has failed, so the silent ones let the first speak.
 _SILENT_RANK_DELAY_SECONDS = 3.0
 

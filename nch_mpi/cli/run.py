@@ -1,24 +1,15 @@
-import math
-import time
 from pathlib import Path
 
 import click
 
 from nch_mpi.cli import options
 
-STOPPED_EARLY = 75
-
 
 @click.command(short_help="Start a run, or continue it from its newest checkpoint.")
 @options.case_argument
 @options.output_option
 @options.set_option
-@click.option(
-    "--walltime",
-    type=options.duration,
-    metavar="HH:MM:SS",
-    help="Checkpoint and stop within this time.",
-)
+@options.walltime_option
 @click.option("--overwrite", is_flag=True, help="Discard the folder's run and start afresh.")
 @click.option(
     "--from",
@@ -40,17 +31,14 @@ def command(
     Exits with 0 at time.end, 1 on a failure, 2 for refused input, and 75 after stopping early
     with a checkpoint: on SIGUSR1, at --walltime, or when a file named STOP appears in DIR.
     """
-    deadline = math.inf if walltime is None else time.monotonic() + walltime
+    deadline = options.deadline(walltime)
 
-    from nch_mpi.parallel import signals
     from nch_mpi.parallel.collective import on_root
-    from nch_mpi.parallel.world import world
     from nch_mpi.running.run import run_in_folder
     from nch_mpi.simulation.solver import Solver
 
-    comm = world()
-    signals.catch()
+    comm = options.stoppable_world()
     case = on_root(comm, lambda: options.read_case(case_file, settings, source))
     folder = output or options.default_output(case_file)
     record = run_in_folder(Solver(case, comm), folder, overwrite=overwrite, deadline=deadline)
-    return 0 if record["status"] == "finished" else STOPPED_EARLY
+    return 0 if record["status"] == "finished" else options.STOPPED_EARLY

@@ -13,6 +13,7 @@ from nch_mpi.io.hdf5 import reading
 from nch_mpi.io.xdmf import XdmfSeries
 from nch_mpi.parallel.collective import on_root
 from nch_mpi.spectral.decomposition import Decomposition
+from nch_mpi.spectral.structure import StructureFactor
 
 FORMAT_VERSION = 1
 
@@ -40,7 +41,7 @@ class SnapshotWriter:
         self.count = kept
         self.last_time = on_root(layout.comm, self._rewind)
 
-    def write(self, field: Reals, time: float, step: int) -> None:
+    def write(self, field: Reals, structure: StructureFactor, time: float, step: int) -> None:
         path = self._folder.snapshots.path(self.count)
         grid = self._layout.grid
 
@@ -49,6 +50,8 @@ class SnapshotWriter:
             for axis, name in enumerate(grid.axis_names):
                 file[name] = grid.nodes(axis)
                 _attach_scale(file, "phi", grid.dimension - 1 - axis, name)
+            file["k"], file["structure_factor"] = structure.k, structure.values
+            _attach_scale(file, "structure_factor", 0, "k")
 
         share = Share(field, self._layout.point_block, grid.shape)
         self._storage.write(path, {"phi": share}, annotate)

@@ -13,6 +13,7 @@ from nch_mpi.io.record import Record, versions, write_record
 from nch_mpi.parallel.collective import on_root, together
 from nch_mpi.running.alarms import STOP_FILE, Alarms
 from nch_mpi.running.checkpoints import Checkpointer
+from nch_mpi.running.history import theorem_bounds
 from nch_mpi.running.progress import Progress
 from nch_mpi.running.recorder import Recorder
 from nch_mpi.simulation.solver import Solver
@@ -126,6 +127,8 @@ class Launch:
             "parallel_hdf5": solver.storage.uses_mpi_io,
             "warnings": solver.warnings,
             "history": asdict(self._recorder.history),
+            "adaptive": solver.state["control"],
+            "theorem": theorem_bounds(solver.case, self._recorder.history.m0),
             "case": solver.case.to_dict(),
             "versions": self._versions,
         }

@@ -20,7 +20,7 @@ def describe_plan(case: Case, ranks: int) -> tuple[dict[str, str], list[str]]:
     if isinstance(case.initial, FromFile):
         case.initial.inspect(grid)
     survey = case.kernel.survey(grid, None)
-    steps = FixedClock(case.time).steps_to(case.time.end)
+    steps = FixedClock(case.time).steps_to(case.time.end)  # Zero for adaptive steps.
     split = (f"{n} along {a}" for n, a in zip(process_grid[::-1], "yz", strict=False))
     a0, a1 = case.scheme.stabilisers
 
@@ -30,7 +30,7 @@ def describe_plan(case: Case, ranks: int) -> tuple[dict[str, str], list[str]]:
         "largest block": format_shape(largest_block(grid.shape, process_grid)[::-1]),
         "memory": f"about {format_bytes(memory)} a rank, {format_bytes(memory * ranks)} in all",
         "disk": _describe_disk(case, steps),
-        "steps": f"{steps:,} to t = {case.time.end:g}",
+        "steps": f"{format(steps, ',') if steps else 'adaptive'} to t = {case.time.end:g}",
         "scheme": f"{case.scheme.name}, a0 = {a0:g}, a1 = {a1:g}",
         "kernel": f"J*1 = {survey.integral:.6g}, "
         f"gamma0 = {gamma0(case.model, case.potential, survey):.6g}",

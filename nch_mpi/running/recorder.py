@@ -47,6 +47,8 @@ class Recorder:
         solver, now = self._solver, self._solver.now
         if solver.is_row(now) and self._last_row != now.step:
             self._write_row()
+        elif solver.is_measured(now):
+            self.history.bound(solver.measure())
         times = self._snapshot_times.within(now.previous_time, now.time)
         if solver.finished or (now.step == 0 and self._snapshot_times.includes(now.time)):
             times.append(now.time)
@@ -75,5 +77,7 @@ class Recorder:
     def _write_snapshot(self, time: float) -> None:
         if self._snapshots.last_time is None or time > self._snapshots.last_time:
             with self.writing:
-                self._solver.check_finite(thorough=True)
-                self._snapshots.write(self._solver.field_at(time), time, self._solver.now.step)
+                solver = self._solver
+                solver.check_finite(thorough=True)
+                structure = solver.structure_factor_at(time)
+                self._snapshots.write(solver.field_at(time), structure, time, solver.now.step)

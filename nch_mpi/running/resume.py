@@ -48,6 +48,16 @@ def examine(folder: Folder, case: Case) -> Contents:
     return contents
 
 
+def is_done(folder: Folder, case: Case) -> bool:
+    """Whether the folder's record says that this very case is finished."""
+    try:
+        record = read_record(folder)
+        _check_continues(folder, record["case"], case, record["time"])
+    except InputError:
+        return False
+    return Contents(record).is_finished(case)
+
+
 def check_overwrite(folder: Folder, case: Case) -> None:
     results = [path.resolve() for path in folder.results()]
     if isinstance(case.initial, FromFile) and case.initial.path.resolve() in results:

@@ -27,6 +27,16 @@ def summarise(record: Record, folder: Path) -> str:
     for name in "energy", "modified energy":
         if rises := history[f"{name.replace(' ', '_')}_rises"]:
             lines.append(f"  the {name} rose between rows of the table {counted(rises, 'time')}")
+    if control := record["adaptive"]:
+        lines.append(f"  adaptive steps, outside Theorem 4.1: {control['rejected']:,} rejected")
+        if control["forced"]:
+            lines[-1] += f", and {control['forced']:,} kept at dt_min though over the tolerance"
+    elif theorem := record["theorem"]:
+        lines.append(
+            "  M0 was {m0:.3g}, for which Theorem 4.1 asks A0 >= {a0_needed:.3g} and "
+            "A1 >= {a1_needed:.3g}: ".format(**theorem)
+            + ("both held" if theorem["held"] else "not met (they are sufficient, not necessary)")
+        )
     if seconds := record["seconds_per_step"]:
         steps = record["launch_steps"]
         lines.append(

@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nch_mpi.base.arrays import Reals
+from nch_mpi.base.arrays import Reals, row_chunks
 from nch_mpi.model.equation import Equation
 from nch_mpi.parallel.collective import maximum, total
 from nch_mpi.simulation.recent import RecentFields
-from nch_mpi.simulation.sums import change_sums, quadratic_form, sum_and_range
+from nch_mpi.simulation.sums import change_sums, dual_distance, quadratic_form, sum_and_range
+from nch_mpi.spectral.structure import Shells, StructureFactor
 from nch_mpi.spectral.transform import Transform
 from nch_mpi.stepping.clock import Moment
 from nch_mpi.stepping.schemes.base import Change, Scheme
@@ -28,6 +29,7 @@ class Measurement:
     phi_min: float
     phi_max: float
     max_rate: float | None
+    domain_length: float | None
 
 
 class Diagnostics:
@@ -42,6 +44,7 @@ class Diagnostics:
         """`scheme` is given if its modified energy applies. `interaction` is epsilon^2 (J*1)."""
         self._equation, self._stepper, self._layout = equation, stepper, transform.layout
         self._scheme, self._interaction = scheme, interaction
+        self._shells = Shells(transform.layout)
         self.recent = RecentFields(scheme.earlier_fields if scheme else 1, stepper, transform)
 
     def prepare(self, step: int, measures_next: bool, measures_after_next: bool) -> None:
@@ -78,7 +81,9 @@ class Diagnostics:
         energy, correction = bulk + elastic / 2, None
         if self._scheme and previous is not None:
             has_equal_steps = earlier is not None and now.dt == now.previous_dt
-            change = Change(now.dt, squared, weighted if has_equal_steps else None)
+            change = Change(
+                now.dt, squared, weighted if has_equal_steps else None, self._dual_change
+            )
             correction = self._scheme.energy_correction(change, self._interaction)
         return Measurement(
             step=now.step,
@@ -90,4 +95,18 @@ class Diagnostics:
             phi_min=-lowest,
             phi_max=greatest,
             max_rate=None if previous is None else largest / now.dt,
+            domain_length=self.structure_factor().length,
         )
+
+    def structure_factor(self, fraction: float = 1) -> StructureFactor:
+        """At that fraction of the way through the latest step."""
+        power, shape = self._shells.empty(), self._layout.mode_lines
+        for lines in [slice(0, shape[0])] if fraction == 1 else row_chunks(*shape):
+            self._shells.add(power, lines, self._stepper.interpolate(lines, fraction))
+        return self._shells.structure_factor(power)
+
+    def _dual_change(self) -> float:
+        layout, stepper = self._layout, self._stepper
+        k2 = layout.k2_of_line, layout.k2_along_line
+        local = dual_distance(stepper.current, stepper.previous, *k2, layout.multiplicity)
+        return layout.grid.volume * float(total(layout.comm, local))

@@ -20,8 +20,9 @@ def array_bytes_per_rank(case: Case, ranks: int) -> int:
     process_grid = choose_process_grid(case.grid, ranks, case.parallel.process_grid)
     points = prod(largest_block(case.grid.shape, process_grid))
     modes = prod(largest_block(case.grid.mode_shape, process_grid))
-    state = modes * (3 * _COMPLEX + _REAL)
-    recent = points * _REAL * case.scheme.earlier_fields
+    is_adaptive = case.time.tolerance is not None
+    state = modes * ((3 + is_adaptive) * _COMPLEX + _REAL)
+    recent = points * _REAL * (case.scheme.earlier_fields if case.has_modified_energy else 1)
     if case.parallel.engine == "pfft":
         stages = 1 if ranks == 1 else case.grid.dimension
         workspace = points * _REAL + modes * _COMPLEX * (2 * stages - 1)

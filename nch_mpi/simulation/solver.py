@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import asdict
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,11 +15,13 @@ from nch_mpi.io.checkpoint import Checkpoint
 from nch_mpi.io.distributed import Storage
 from nch_mpi.model.conditions import kernel_warnings
 from nch_mpi.model.equation import Equation
-from nch_mpi.model.potentials.double_well import DoubleWell
 from nch_mpi.parallel.collective import Comm, on_root
 from nch_mpi.simulation.diagnostics import Diagnostics, Measurement
 from nch_mpi.simulation.resources import check_memory
+from nch_mpi.spectral.structure import StructureFactor
+from nch_mpi.stepping.adaptive import AdaptiveClock, Control
 from nch_mpi.stepping.clock import FixedClock, Moment
+from nch_mpi.stepping.schemes.base import Weights
 from nch_mpi.stepping.stepper import Stepper
 from nch_mpi.stepping.timetable import Timetable
 
@@ -41,10 +44,11 @@ class Solver:
         self.warnings = kernel_warnings(case.model, case.potential, survey)
         equation = Equation(case.model, case.kernel, case.potential, self.transform)
         self.stepper = Stepper(equation, self.transform)
-        self.clock = FixedClock(case.time)
+        tolerance = case.time.tolerance
+        self.clock = AdaptiveClock(case.time, tolerance) if tolerance else FixedClock(case.time)
         self.now = Moment(step=0, time=case.time.start, previous_time=case.time.start)
 
-        scheme = case.scheme if case.potential == DoubleWell() else None
+        scheme = case.scheme if case.has_modified_energy else None
         interaction = case.model.epsilon**2 * survey.integral
         self._diagnostics = Diagnostics(equation, self.stepper, self.transform, scheme, interaction)
         self._measurement: Measurement | None = None
@@ -58,6 +62,8 @@ class Solver:
         checkpoint.read(self.levels, self.layout, self.storage)
         self.stepper.recall_history()
         self.now = Moment(**checkpoint.state["moment"])
+        if isinstance(self.clock, AdaptiveClock):
+            self.clock.control = Control(**checkpoint.state["control"])
 
     @property
     def levels(self) -> dict[str, Complexes]:
@@ -65,20 +71,32 @@ class Solver:
 
     @property
     def state(self) -> dict[str, Any]:
-        return {"moment": asdict(self.now)}
+        control = asdict(self.clock.control) if isinstance(self.clock, AdaptiveClock) else None
+        return {"moment": asdict(self.now), "control": control}
 
     @property
     def finished(self) -> bool:
         return self.clock.has_ended(self.now)
 
     def step(self) -> None:
-        now, scheme = self.now, self.case.scheme
-        then = self.clock.propose(now)
-        self._diagnostics.prepare(now.step, self.is_row(then), self._is_row_step(now.step + 2))
-        weights = scheme.weights(then.dt / now.dt) if now.step else scheme.first_weights()
-        self.stepper.step(weights, then.dt)
+        now, clock = self.now, self.clock
+        while True:
+            then = clock.propose(now)
+            self._diagnostics.prepare(
+                now.step, self.is_measured(then), self._is_row_step(then.step + 1)
+            )
+            weights = self._weights(then)
+            if not isinstance(clock, AdaptiveClock):
+                self.stepper.step(weights, then.dt)
+                break
+            if self.stepper.try_step(weights, then.dt, partial(clock.accepts, then, weights.order)):
+                break
         self.now = then
         self.check_finite()
+
+    def is_measured(self, moment: Moment) -> bool:
+        """The first step is looked at even without a row, since phi_t tends to peak there."""
+        return moment.step == 1 or self.is_row(moment)
 
     def is_row(self, moment: Moment) -> bool:
         """Whether the case asks for diagnostics of that state."""
@@ -97,10 +115,12 @@ class Solver:
             raise self._blow_up()
         return self._measurement
 
+    def structure_factor_at(self, time: float) -> StructureFactor:
+        return self._diagnostics.structure_factor(self._fraction(time))
+
     def field_at(self, time: float) -> Reals:
         """The field at a time within the latest step, in an array that is only lent."""
-        now = self.now
-        fraction = 1 if time == now.time else (time - now.previous_time) / now.dt
+        fraction = self._fraction(time)
         self.transform.sweep_modes(
             lambda lines, block: np.copyto(block, self.stepper.interpolate(lines, fraction)),
             read=False,
@@ -116,6 +136,18 @@ class Solver:
         self.transform.close()
         self.layout.close()
         self.comm.Free()
+
+    def _weights(self, then: Moment) -> Weights:
+        scheme = self.case.scheme
+        if then.previous_dt:
+            return scheme.weights(then.dt / then.previous_dt)
+        if scheme.start == "first-order":
+            return scheme.first_weights()
+        self.stepper.guess_ahead(scheme.first_weights(), then.dt)
+        return scheme.correcting_weights()
+
+    def _fraction(self, time: float) -> float:
+        return 1 if time == self.now.time else (time - self.now.previous_time) / self.now.dt
 
     def _is_row_step(self, step: int) -> bool:
         return self._row_times is None and step % self.case.output.diagnostics_every == 0

@@ -45,3 +45,20 @@ def quadratic_form(modes: Complexes, symbol: Reals, multiplicity: Reals) -> floa
             of_line += symbol[line, j] * (modes[line, j].real ** 2 + modes[line, j].imag ** 2)
         result += multiplicity[line] * of_line
     return result
+
+
+@compiled("f8(c16[:, ::1], c16[:, ::1], f8[::1], f8[::1], f8[::1])")
+def dual_distance(
+    first: Complexes,
+    second: Complexes,
+    k2_of_line: Reals,
+    k2_along_line: Reals,
+    multiplicity: Reals,
+) -> float:
+    """The sum of |first - second|^2 / k^2, for two fields of the same mean."""
+    result = 0.0
+    for line in range(len(first)):
+        for j in range(len(k2_along_line)):
+            gap, k2 = first[line, j] - second[line, j], k2_of_line[line] + k2_along_line[j]
+            result += multiplicity[line] * (gap.real**2 + gap.imag**2) / (k2 + 1e-300)
+    return result

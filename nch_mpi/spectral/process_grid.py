@@ -35,6 +35,10 @@ def candidates(grid: Grid, ranks: int) -> list[ProcessGrid]:
     ]
 
 
+def most_ranks(grid: Grid, available: int) -> int:
+    return next(ranks for ranks in range(available, 0, -1) if candidates(grid, ranks))
+
+
 def largest_block(shape: Sequence[int], process_grid: ProcessGrid) -> tuple[int, ...]:
     return tuple(-(-n // ranks) for n, ranks in zip(shape, (*process_grid, 1), strict=True))
 

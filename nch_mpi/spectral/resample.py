@@ -9,7 +9,7 @@ from nch_mpi.base.arrays import Block, Complexes, Integers, Reals, shape_of
 from nch_mpi.parallel.collective import Comm, together
 from nch_mpi.spectral.decomposition import Decomposition
 from nch_mpi.spectral.grid import Grid
-from nch_mpi.spectral.process_grid import candidates
+from nch_mpi.spectral.process_grid import most_ranks
 from nch_mpi.spectral.transform import Transform
 from nch_mpi.spectral.tuned import TunedTransform
 
@@ -41,7 +41,7 @@ def _read_modes(
     read: Callable[[Transform], Reals], grid: Grid, comm: Comm
 ) -> tuple[Block, Complexes]:
     """A coarse grid may have room for only some of the ranks. The rest get an empty block."""
-    readers = next(n for n in range(comm.size, 0, -1) if candidates(grid, n))
+    readers = most_ranks(grid, comm.size)
     group = Comm(comm.Split(comm.rank < readers))
     block: Block = (slice(0, 0),) * grid.dimension
     modes = np.empty(0, dtype=np.complex128)

@@ -1,5 +1,6 @@
-"""Clocks choose each step. This one follows a fixed dt, or a schedule of them."""
+"""Clocks choose each step. The one here follows a fixed dt, or a schedule of them."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 from nch_mpi.stepping.instants import Lattice, coincide, slack
@@ -20,19 +21,31 @@ class Moment:
         return Moment(self.step + 1, time, self.time, dt, self.dt)
 
 
-class FixedClock:
+class Clock(ABC):
+    def __init__(self, timing: Timing) -> None:
+        self._start, self._end = timing.start, timing.end
+
+    def has_ended(self, now: Moment) -> bool:
+        return now.time + slack(now.time) >= self._end
+
+    @abstractmethod
+    def propose(self, now: Moment) -> Moment: ...
+
+    @abstractmethod
+    def fraction_done(self, now: Moment) -> float:
+        """How much of the run's work is behind it."""
+
+
+class FixedClock(Clock):
     """Has no state: the next step depends on the time alone, so a restart cannot shift it."""
 
     def __init__(self, timing: Timing) -> None:
-        self._end = timing.end
+        super().__init__(timing)
         self._stages = [
             (begin, min(until, timing.end), dt, Lattice(begin, dt))
             for begin, until, dt in timing.stages()
             if begin < timing.end
         ]
-
-    def has_ended(self, now: Moment) -> bool:
-        return now.time + slack(now.time) >= self._end
 
     def propose(self, now: Moment) -> Moment:
         _, until, dt, lattice = next(s for s in self._stages if now.time + slack(now.time) < s[1])

@@ -2,13 +2,13 @@
 
 from itertools import pairwise
 from math import inf
-from typing import Self
+from typing import Annotated, Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
-from nch_mpi.inputs.table import NonNegative, Positive, Table
+from nch_mpi.inputs.table import NonNegative, Positive, Real, Table
 
-STEP_KEYS = ("dt", "schedule")
+STEP_KEYS = ("dt", "schedule", "tolerance")
 # Beyond this, one step is lost in the round-off of the time.
 MAX_STEPS = 1e12
 
@@ -23,6 +23,9 @@ class Timing(Table):
     end: Positive
     dt: Positive | None = None
     schedule: tuple[Stage, ...] | None = None
+    tolerance: Annotated[Real, Field(ge=1e-12, le=0.1)] | None = None
+    dt_min: Positive | None = None
+    dt_max: Positive | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -30,6 +33,10 @@ class Timing(Table):
         if len(given) != 1:
             found = " and ".join(given) or "none"
             raise ValueError(f"give exactly one of {', '.join(STEP_KEYS)}; found {found}")
+        if self.tolerance is None and (self.dt_min or self.dt_max):
+            raise ValueError("dt_min and dt_max bound adaptive steps, so they need a tolerance")
+        if (self.dt_min or 0) > (self.dt_max or inf):
+            raise ValueError("dt_min must not exceed dt_max")
         if self.end <= self.start:
             raise ValueError("end must be after start")
         if self.schedule is not None:

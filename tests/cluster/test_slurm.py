@@ -4,6 +4,7 @@ import os
 import re
 import shutil
 import subprocess
+import sys
 import time
 
 import pytest
@@ -140,7 +141,11 @@ def test_a_failed_run_is_not_requeued(site):
 
 
 def test_srun_without_an_mpi_plugin_is_refused(site):
-    job = written_job(site, "--tasks-per-node", 2, "--launcher", "srun --mpi=none")
+    """With MPICH, whose tasks then each believe themselves alone. Open MPI 4 aborts unaided."""
+    write_case(site / "case.toml")
+    script = nch("job", "case.toml", "-o", "out", "--tasks-per-node", 2, cwd=site)
+    (site / "job.sh").write_text(script.replace(sys.executable, f"{ROOT}/.venv-mpich/bin/python"))
+    job = Batch(site, "job.sh", env={"NCH_LAUNCHER": "srun --mpi=none"})
     assert job.wait_to_end() != ["0:0"]
     assert job.log.count("the launcher does not match") == 1, job.log
     assert not (site / "out").exists()

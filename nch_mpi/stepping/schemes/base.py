@@ -1,4 +1,5 @@
 from abc import abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar, Literal, NamedTuple, Self
 
@@ -21,6 +22,10 @@ class Weights(NamedTuple):
     rho: float = 0.0
     theta: float = 1.0
 
+    @property
+    def order(self) -> int:
+        return 2 if self.rho else 1
+
 
 @dataclass(frozen=True)
 class Change:
@@ -30,22 +35,26 @@ class Change:
     squared_norm: float
     # <p^2 + p q + q^2, u^2> for p = (phi+ + phi) / 2 and q = (3 phi - phi-) / 2, after equal steps.
     weighted_norm: float | None
+    # The square of the H^-1 norm. Collective, and worked out only if it is called.
+    squared_dual_norm: Callable[[], float]
 
 
 class Scheme(Table):
     a0: NonNegative | None = None
     a1: NonNegative | None = None
-    start: Literal["first-order"] = "first-order"
+    start: Literal["first-order", "second-order"] = "first-order"
 
     # How many earlier fields, as points, the modified energy needs.
     earlier_fields: ClassVar[int] = 1
 
-    def with_defaults(self, curvature: float) -> Self:
-        """The paper's A0 = 2 and A1 = 5, scaled from its potential's F'' of 2 at the wells."""
-        defaults = {"a0": curvature, "a1": 5 * (curvature / 2) ** 2}
-        return self.model_copy(
-            update={k: v for k, v in defaults.items() if getattr(self, k) is None}
-        )
+    def with_defaults(self, curvature: float, adaptive_a1: float | None) -> Self:
+        """The paper's A0 = 2 is its potential's F'' at the wells, and scales with it."""
+        a0 = curvature if self.a0 is None else self.a0
+        return self.model_copy(update={"a0": a0, "a1": self._a1(curvature, adaptive_a1)})
+
+    def _a1(self, curvature: float, adaptive_a1: float | None) -> float:
+        """Only cn2 has a second stabiliser for users to set."""
+        return adaptive_a1 or 0.0
 
     @property
     def stabilisers(self) -> tuple[float, float]:
@@ -55,6 +64,10 @@ class Scheme(Table):
 
     def first_weights(self) -> Weights:
         return Weights(a0=self.stabilisers[0])
+
+    def correcting_weights(self) -> Weights:
+        """A second-order first step: the trapezoidal rule, with a first-order guess as phi-."""
+        return Weights(a0=self.stabilisers[0], beta=-0.5, rho=-1.0)
 
     @abstractmethod
     def weights(self, ratio: float) -> Weights:

@@ -4,6 +4,10 @@ from typing import ClassVar, Literal
 from nch_mpi.inputs.table import NonNegative
 from nch_mpi.stepping.schemes.base import Change, Scheme, Weights
 
+# Theorem 4.1's lower bounds.
+A0_PER_M0_SQUARED = 3 / 2
+A1_PER_M0_SQUARED = 19 / 4
+
 
 class CrankNicolson(Scheme):
     """Li, Qiao and Wang's doubly stabilised scheme. With equal steps, and f = F',
@@ -23,11 +27,16 @@ class CrankNicolson(Scheme):
         theta = (1 + ratio / 2) / (1 + ratio)
         return Weights(*self.stabilisers, beta=ratio / 2, rho=ratio, theta=theta)
 
+    def _a1(self, curvature: float, adaptive_a1: float | None) -> float:
+        if self.a1 is not None:
+            return self.a1
+        return 5 * (curvature / 2) ** 2 if adaptive_a1 is None else adaptive_a1
+
     @property
     def supported_m0_squared(self) -> float:
         """The largest M0^2 for which the stabilisers meet Theorem 4.1's bounds."""
         a0, a1 = self.stabilisers
-        return min(2 * a0 / 3, 4 * a1 / 19)
+        return min(a0 / A0_PER_M0_SQUARED, a1 / A1_PER_M0_SQUARED)
 
     def energy_correction(self, change: Change, interaction: float) -> float | None:
         """Theorem 4.1's, which needs equal steps and an integrable kernel."""

@@ -1,0 +1,26 @@
+from pathlib import Path
+
+import click
+
+from nch_mpi.cli import options
+
+
+@click.command(short_help="Reproduce the paper's figures and tables.")
+@click.option("--quick", is_flag=True, help="A smaller box and a looser tolerance: a few minutes.")
+@click.option(
+    "--output", "-o", type=options.PATH, metavar="DIR", help="[default: paper, paper_quick]"
+)
+@options.walltime_option
+def command(quick: bool, output: Path | None, walltime: int | None) -> int:
+    """Run the paper's cases, and set the results beside the published ones in DIR/report.md.
+
+    Runs under mpirun. The same command continues after a stop or a kill.
+    """
+    deadline = options.deadline(walltime)
+
+    from nch_mpi.studies.paper import FULL, QUICK
+    from nch_mpi.studies.reproduce import reproduce
+
+    root = output or Path("paper_quick" if quick else "paper")
+    finished = reproduce(QUICK if quick else FULL, root, options.stoppable_world(), deadline)
+    return 0 if finished else options.STOPPED_EARLY

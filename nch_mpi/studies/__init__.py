@@ -1,0 +1,1 @@
+"""Studies of many runs: convergence, and the paper's evidence."""
