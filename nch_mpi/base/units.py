@@ -1,7 +1,7 @@
-"""Durations, sizes and shapes as people read and write them."""
+"""Durations, sizes, shapes and tables as people read and write them."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from nch_mpi.base.errors import InputError
 
@@ -34,3 +34,19 @@ def format_shape(sizes: Iterable[int]) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def markdown_table(
+    header: Sequence[str], rows: Iterable[Sequence[object]], formats: Sequence[str]
+) -> str:
+    """Aligned, so that it reads as well in a terminal. None is an empty cell."""
+    cells = [
+        [
+            "" if cell is None else format(cell, spec)
+            for cell, spec in zip(row, formats, strict=True)
+        ]
+        for row in rows
+    ]
+    widths = [max(3, *map(len, column)) for column in zip(header, *cells, strict=True)]
+    lines = [header, ["-" * width for width in widths], *cells]
+    return "\n".join(f"| {' | '.join(map(str.ljust, line, widths))} |" for line in lines)

@@ -31,6 +31,10 @@ def make_case(**tables: Any) -> Case:
     return build_case(tables, {})
 
 
+def changed(case: Case, changes: Mapping[str, Any]) -> Case:
+    return build_case(case.model_dump(exclude_none=True), changes)
+
+
 def build_case(
     data: Mapping[str, Any],
     changes: Mapping[str, Any],

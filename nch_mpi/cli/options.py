@@ -38,6 +38,13 @@ set_option = click.option(
 output_option = click.option(
     "--output", "-o", type=PATH, metavar="DIR", help="The run's folder.  [default: CASE_output]"
 )
+runs_argument = click.argument("paths", metavar="DIR...", type=PATH, nargs=-1, required=True)
+window_option = click.option(
+    "--window",
+    type=(float, float),
+    metavar="FROM TO",
+    help="The times to fit over.  [default: 1 100, or as much of that as there is]",
+)
 walltime_option = click.option(
     "--walltime", type=duration, metavar="HH:MM:SS", help="Checkpoint and stop within this time."
 )

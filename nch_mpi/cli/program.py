@@ -13,7 +13,18 @@ from nch_mpi.base.errors import NchError, explain_os_error
 from nch_mpi.parallel import signals
 from nch_mpi.parallel.launcher import find_launcher
 
-COMMANDS = ("check", "run", "status", "job", "doctor", "reproduce")
+COMMANDS = (
+    "check",
+    "run",
+    "status",
+    "job",
+    "plot",
+    "fit",
+    "movie",
+    "converge",
+    "reproduce",
+    "doctor",
+)
 # These answer a signal with a checkpoint. The rest are interrupted as any program is.
 _STOPPABLE = ("run", "converge", "reproduce")
 # A launcher kills all tasks once one has failed, so the silent ones let the first speak.

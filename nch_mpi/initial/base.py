@@ -30,11 +30,15 @@ class Initial(Table):
                 )
                 value = "NaN" if np.isnan(field[index]) else "infinite"
                 raise InputError(f"{self._origin} is not finite: it is {value} at {where}")
-        if self._noise_amplitude:
+        if self.is_noisy:
             add_noise(
                 field, layout.point_block, layout.grid.shape, self._noise_amplitude, self.seed
             )
         return field
+
+    @property
+    def is_noisy(self) -> bool:
+        return self._noise_amplitude > 0
 
     def check(self, grid: Grid) -> None:
         """Raise ValueError if these settings make no sense on this grid."""

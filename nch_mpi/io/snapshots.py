@@ -1,7 +1,6 @@
 """The snapshots of a run: an HDF5 file each, and an XDMF file that lists them."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from pathlib import Path
 
 import h5py
@@ -18,17 +17,11 @@ from nch_mpi.spectral.structure import StructureFactor
 FORMAT_VERSION = 1
 
 
-@dataclass(frozen=True)
-class Entry:
-    path: Path
-    time: float
-    step: int
-
-
-def list_snapshots(folder: Folder) -> Iterator[Entry]:
+def list_snapshots(folder: Folder) -> Iterator[tuple[Path, float, int]]:
+    """Each one's path, time and step."""
     for _, path in folder.snapshots.existing():
         with reading(path) as file:
-            yield Entry(path, float(file.attrs["time"]), int(file.attrs["step"]))
+            yield path, float(file.attrs["time"]), int(file.attrs["step"])
 
 
 class SnapshotWriter:
@@ -63,9 +56,9 @@ class SnapshotWriter:
         for number, path in self._folder.snapshots.existing():
             if number >= self.count:
                 path.unlink()
-        entries = list(list_snapshots(self._folder))
-        self._xdmf.rewrite([(entry.path, entry.time) for entry in entries])
-        return entries[-1].time if entries else None
+        entries = [(path, time) for path, time, _ in list_snapshots(self._folder)]
+        self._xdmf.rewrite(entries)
+        return entries[-1][1] if entries else None
 
 
 def _attach_scale(file: h5py.File, dataset: str, axis: int, scale: str) -> None:

@@ -4,7 +4,23 @@ import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+import numpy as np
+
+from nch_mpi.base.arrays import Reals
+from nch_mpi.base.errors import InputError
 from nch_mpi.io import atomic
+
+
+def read_table(path: Path) -> dict[str, Reals]:
+    """The columns, with NaN for empty cells. A row that is still being written is left out."""
+    try:
+        header, *lines = path.read_text(encoding="utf-8-sig").split("\n")[:-1] or [""]
+        rows = [[float(cell or "nan") for cell in line.split(",")] for line in lines if line]
+        if not rows:
+            raise ValueError("it has no rows yet")
+        return dict(zip(header.split(","), np.array(rows).T, strict=True))
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot read {path}: {getattr(error, 'strerror', error)}") from None
 
 
 class TableWriter:

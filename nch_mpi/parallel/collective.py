@@ -55,6 +55,7 @@ def anywhere(comm: Comm, condition: bool) -> bool:
 def abort(status: int) -> NoReturn:
     sys.stdout.flush()
     sys.stderr.flush()
+    time.sleep(0.5)  # Or the launcher may end before it has passed on the reason.
     MPI.COMM_WORLD.Abort(status)
     os._exit(status)
 
@@ -85,6 +86,22 @@ def on_root(comm: Comm, task: Callable[[], T]) -> T:
         if comm.rank == 0:
             result = task()
     shared: T = comm.bcast(result)
+    return shared
+
+
+def on_first(ranks: int, comm: Comm, task: Callable[[Comm], T]) -> T:
+    """Run a collective task on the first few ranks, and give all its result or its failure."""
+    team = comm.Split(0 if comm.rank < ranks else MPI.UNDEFINED)
+    outcome: T | NchError | None = None
+    if team:
+        try:
+            outcome = task(Comm(team))
+        except NchError as error:
+            outcome = error
+        team.Free()
+    shared: T | NchError = comm.bcast(outcome)
+    if isinstance(shared, NchError):
+        raise shared
     return shared
 
 

@@ -8,14 +8,12 @@ from contextlib import closing, contextmanager
 from math import inf
 from pathlib import Path
 
-from mpi4py import MPI
-
 from nch_mpi.base.errors import NchError
 from nch_mpi.case.schema import Case
 from nch_mpi.io.folder import Folder
-from nch_mpi.parallel.collective import Comm, log, on_root
+from nch_mpi.parallel.collective import Comm, log, on_first, on_root
 from nch_mpi.running.resume import is_done
-from nch_mpi.running.run import run_in_folder
+from nch_mpi.running.run import refusing_unusable, run_in_folder
 from nch_mpi.simulation.solver import Solver
 from nch_mpi.spectral.process_grid import most_ranks
 
@@ -57,12 +55,15 @@ def run_batch(
     for result in outcomes:
         if isinstance(result, NchError):
             raise result
+    if not all(outcomes):
+        log(comm).info("stopped; run the same command to continue")
     return all(outcomes)
 
 
 def _make_claims_folder(root: Path) -> Path:
-    root.mkdir(parents=True, exist_ok=True)
-    return Path(tempfile.mkdtemp(prefix=".claims-", dir=root))
+    with refusing_unusable(root):
+        root.mkdir(parents=True, exist_ok=True)
+        return Path(tempfile.mkdtemp(prefix=".claims-", dir=root))
 
 
 def _claim(path: Path) -> bool:
@@ -75,21 +76,13 @@ def _claim(path: Path) -> bool:
 
 def _run(case: Case, path: Path, team: Comm, overwrite: bool, deadline: float) -> bool:
     """A small grid may have room for only some of the team."""
-    is_working = team.rank < most_ranks(case.grid, team.size)
-    workers = team.Split(0 if is_working else MPI.UNDEFINED)
-    outcome: bool | NchError = False
-    if is_working:
-        try:
-            with _quietly(), closing(Solver(case, Comm(workers))) as solver:
-                record = run_in_folder(solver, path, overwrite=overwrite, deadline=deadline)
-            outcome = record["status"] == "finished"
-        except NchError as error:
-            outcome = error
-        workers.Free()
-    shared: bool | NchError = team.bcast(outcome)
-    if isinstance(shared, NchError):
-        raise shared
-    return shared
+
+    def work(workers: Comm) -> bool:
+        with _quietly(), closing(Solver(case, workers)) as solver:
+            record = run_in_folder(solver, path, overwrite=overwrite, deadline=deadline)
+        return bool(record["status"] == "finished")
+
+    return on_first(most_ranks(case.grid, team.size), team, work)
 
 
 @contextmanager

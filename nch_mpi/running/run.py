@@ -52,7 +52,7 @@ def run_in_folder(
 
 
 def _look(folder: Folder, lock: FolderLock, solver: Solver, overwrite: bool) -> Contents:
-    with _refusing_unusable(folder):
+    with refusing_unusable(folder.path):
         if folder.lock_file.exists():
             lock.acquire()
         if overwrite:
@@ -64,7 +64,7 @@ def _look(folder: Folder, lock: FolderLock, solver: Solver, overwrite: bool) -> 
 def _take_over(
     folder: Folder, lock: FolderLock, seen: Contents, overwrite: bool, damaged: dict[Path, str]
 ) -> None:
-    with _refusing_unusable(folder):
+    with refusing_unusable(folder.path):
         folder.path.mkdir(parents=True, exist_ok=True)
         lock.acquire()
         if overwrite:
@@ -78,11 +78,11 @@ def _take_over(
 
 
 @contextmanager
-def _refusing_unusable(folder: Folder) -> Iterator[None]:
+def refusing_unusable(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise InputError(f"cannot use {folder.path} for output: {error.strerror}") from None
+        raise InputError(f"cannot use {path} for output: {error.strerror}") from None
 
 
 def _announce(solver: Solver, damaged: dict[Path, str]) -> None:

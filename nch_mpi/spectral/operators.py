@@ -25,7 +25,9 @@ class Operators:
     Vectors are lists in x, y, z order.
     """
 
-    def __init__(self, transform: Transform, nonlocal_symbol: Callable[[], Reals]) -> None:
+    def __init__(
+        self, transform: Transform, nonlocal_symbol: Callable[[], Reals] | None = None
+    ) -> None:
         self._transform = transform
         self._layout = transform.layout
         self._grid = transform.layout.grid
@@ -59,6 +61,7 @@ class Operators:
 
     def nonlocal_operator(self, field: ArrayLike) -> Reals:
         """L field = (J*1) field - J*field, for the case's kernel."""
+        assert self._nonlocal_symbol
         return self._multiply(field, self._nonlocal_symbol())
 
     def inner(self, first: ArrayLike, second: ArrayLike) -> float:

@@ -1,7 +1,9 @@
 """Clocks choose each step. The one here follows a fixed dt, or a schedule of them."""
 
 from abc import ABC, abstractmethod
+from bisect import bisect_right
 from dataclasses import dataclass
+from operator import itemgetter
 
 from nch_mpi.stepping.instants import Lattice, coincide, slack
 from nch_mpi.stepping.timing import Timing
@@ -48,7 +50,8 @@ class FixedClock(Clock):
         ]
 
     def propose(self, now: Moment) -> Moment:
-        _, until, dt, lattice = next(s for s in self._stages if now.time + slack(now.time) < s[1])
+        stage = bisect_right(self._stages, now.time + slack(now.time), key=itemgetter(1))
+        _, until, dt, lattice = self._stages[stage]
         index = lattice.index_reached(now.time)
         target = lattice[index + 1]
         is_whole = coincide(now.time, lattice[index]) and target <= until + slack(until)

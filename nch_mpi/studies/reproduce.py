@@ -1,14 +1,19 @@
 """Runs the paper's cases, and reports on them."""
 
 import json
+from itertools import product
 from math import inf
 from pathlib import Path
 from time import monotonic
 
+from nch_mpi.base.units import counted, format_duration
 from nch_mpi.io import atomic
 from nch_mpi.parallel.collective import Comm, log, on_root
 from nch_mpi.running.batch import run_batch, unfinished
+from nch_mpi.studies import paper
+from nch_mpi.studies.errors import refinement
 from nch_mpi.studies.paper import Plan
+from nch_mpi.studies.paper_report import Refinements, report
 
 # More teams than this would wait for the longest run, which is about a tenth of the work.
 _MOST_TEAMS = 8
@@ -21,9 +26,26 @@ def reproduce(plan: Plan, root: Path, comm: Comm, deadline: float = inf) -> bool
         finished = run_batch(cases, root, comm, teams=_MOST_TEAMS, deadline=deadline)
         on_root(comm, lambda: _add_launch(root, monotonic() - began, comm.size))
         if not finished:
-            log(comm).info("stopped; run the same command to continue")
             return False
+    refinements = {}
+    for pair in product(paper.EPSILONS_SQUARED, paper.DELTA_SQUARED_PER_EPSILON_SQUARED):
+        *runs, reference = (
+            root / paper.convergence_name(*pair, dt) for dt in (*plan.steps, paper.REFERENCE_DT)
+        )
+        refinements[pair] = refinement(plan.steps, runs, reference, comm)
+    log(comm).info("%s", on_root(comm, lambda: _write_report(plan, root, refinements)))
     return True
+
+
+def _write_report(plan: Plan, root: Path, refinements: Refinements) -> str:
+    took = " and ".join(
+        f"{format_duration(launch['seconds'])} on {counted(int(launch['ranks']), 'rank')}"
+        for launch in _launches(root)
+    )
+    text = f"# Li, Qiao and Wang's results, reproduced\n\n{report(plan, root, refinements)}\n"
+    text += f"\nThe runs took {took}.\n" if took else ""
+    atomic.write_text(root / "report.md", text)
+    return f"{text}\nThis report and its figures are in {root}"
 
 
 def _launches(root: Path) -> list[dict[str, float]]:

@@ -3,7 +3,6 @@
 import os
 import pty
 import re
-import shutil
 import subprocess
 import sys
 
@@ -100,9 +99,9 @@ def test_an_exception_on_one_rank_ends_the_job(case, tmp_path, module, function,
 
 
 def test_a_launcher_of_another_mpi_is_refused(case, tmp_path):
-    other = ROOT / ".venv-mpich/bin/mpiexec" if IS_OPEN_MPI else shutil.which("mpiexec.openmpi")
-    if not other or not shutil.which(other):
-        pytest.skip("needs a second MPI; run tools/test --all")
+    other = ROOT / ".venv-mpich/bin/mpiexec"
+    if not (IS_OPEN_MPI and other.exists()):
+        pytest.skip("needs Open MPI, and MPICH's launcher from tools/mpich")
     output = nch("run", case, wrapper=[other, "-n", 2], cwd=tmp_path, status=2)
     assert output.count("the launcher does not match") == 1
     assert list(tmp_path.iterdir()) == [case]

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from nch_mpi.base.errors import InputError
+from nch_mpi.base.jit import compile_loops
 from nch_mpi.parallel.collective import on_root
 from tests.cases import DIMENSIONS, gathered, pencils, small_case
 from tests.reference import Box
@@ -60,6 +61,7 @@ def test_no_rank_holds_more_than_its_share_during_set_up(comm, shared_path, kind
     keys = {"random": {}, "expression": {"expression": "sin(x*y) + x"}, "file": {"path": path}}
     case = small_case(points=[2000, 1200], initial={"type": kind} | keys[kind])
     transform = case.parallel.transform(case.grid, comm)
+    compile_loops()
     share = 8 * case.grid.size / comm.size
     for make, arrays in (case.initial.field, 1.125), (case.kernel.eigenvalues, 1.5):
         tracemalloc.start()

@@ -142,3 +142,29 @@ def test_overwriting_waits_until_the_input_is_accepted(run, shared_path):
         with pytest.raises(InputError, match="initial"):
             run(small_case(initial=initial), shared_path, overwrite=True)
     assert fingerprint(shared_path) == before
+
+
+@pytest.mark.parametrize(("a0", "a1", "held"), [(2, 5, False), (3, 5, False), (3, 9, True)])
+def test_the_record_says_whether_the_theorems_bounds_held(run, shared_path, a0, a1, held):
+    """A uniform 0.3 does not move, so M0 = 1.3, which asks for A0 >= 2.535 and A1 >= 8.0275."""
+    initial = {"type": "expression", "expression": "0.3"}
+    theorem = run(small_case(initial=initial, scheme={"a0": a0, "a1": a1}), shared_path)["theorem"]
+    expected = {"m0": 1.3, "a0_needed": 2.535, "a1_needed": 8.0275, "held": held}
+    assert theorem == pytest.approx(expected)
+
+
+def test_m0_includes_the_first_steps_rate(run, shared_path):
+    record = run(small_case(output={"snapshot_times": [0, 0.001]}), shared_path)
+    (*_, first), (*_, second), _ = read_snapshots(shared_path)
+    expected = 1 + abs(second).max() + abs(second - first).max() / 0.001
+    assert record["theorem"]["m0"] == pytest.approx(expected)
+
+
+def test_a_rise_of_the_energy_is_reported(comm, run, shared_path, caplog):
+    caplog.set_level("INFO")
+    case = small_case(
+        time={"end": 5, "dt": 0.05}, scheme={"a1": 0}, output={"diagnostics_every": 1}
+    )
+    rises = run(case, shared_path)["history"]["energy_rises"]
+    assert rises == (np.diff([row["energy"] for row in read_rows(shared_path)]) > 1e-12).sum() > 0
+    assert ("the energy rose" in caplog.text) == (comm.rank == 0)

@@ -20,9 +20,10 @@ from tests.cases import (
 CLOCKS = {
     "fixed": {"end": 0.0125, "dt": 0.001},
     "scheduled": {"end": 0.02, "schedule": [{"until": 0.005, "dt": 0.001}, {"dt": 0.002}]},
+    "adaptive": {"end": 0.0001, "tolerance": 0.01},
 }
-OUTPUT = {"diagnostics_every": 3, "snapshot_times": [0, 0.0015, 0.005, 0.0101]}
-SCHEMES = [{"name": "cn2"}]
+OUTPUT = {"diagnostics_every": 3, "snapshot_times": [0, 0.00005, 0.0015, 0.005, 0.0101]}
+SCHEMES = [{"name": "cn2"}, {"name": "bdf2", "start": "second-order"}, {"name": "first-order"}]
 
 
 class Crash(Exception):

@@ -67,3 +67,32 @@ def test_mass_is_kept_and_the_modified_energy_falls_from_a_random_start(solver_f
 )
 def test_no_modified_energy_where_the_theorem_defines_none(solver_for, tables):
     assert rows_of(solver_for(small_case(**tables)))[-1].modified_energy is None
+
+
+def test_bdf2s_modified_energy(solver_for):
+    case = small_case(scheme={"name": "bdf2"})
+    box, solver = Box.of(case), solver_for(case)
+    stiffness = 0.15**2 * box.symbol(box.gaussian(0.2))
+    *_, old, new = reference.evolve(box, field_of(solver), [0.001] * 20, stiffness, "bdf2")
+    inverse_k2 = np.divide(1, box.k2, out=0 * box.k2, where=box.k2 > 0)
+    dual = box.cell * ((new - old) * box.apply(inverse_k2, new - old)).sum()
+    expected = box.energy(new, stiffness) + 1.5 * box.norm(new - old) ** 2 + dual / 0.004
+    assert rows_of(solver)[-1].modified_energy == pytest.approx(expected, abs=1e-13)
+
+
+@pytest.mark.parametrize("dimension", DIMENSIONS)
+def test_the_structure_factor_is_a_mean_over_shells(comm, solver_for, dimension):
+    case = small_case(dimension, parallel={"process_grid": pencils(comm, dimension)})
+    box, solver = Box.of(case), solver_for(case)
+    power = box.lengths.prod() * abs(np.fft.fftn(field_of(solver), norm="forward")) ** 2
+    shell = np.floor(np.sqrt(box.k2) / np.pi + 0.5)  # The box is 2 long.
+    shells = np.unique(shell)[1:]
+    structure = solver.structure_factor_at(0)
+    np.testing.assert_allclose(structure.k, np.pi * shells)
+    np.testing.assert_allclose(structure.values, [power[shell == n].mean() for n in shells])
+
+
+def test_the_domain_length_of_a_wave_is_its_period(solver_for):
+    initial = {"type": "expression", "expression": "0.3 + sin(3*pi*x + 4*pi*y)"}
+    solver = solver_for(small_case(grid=square(24), initial=initial))
+    assert solver.measure().domain_length == pytest.approx(2 / 5)

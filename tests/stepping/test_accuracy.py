@@ -13,7 +13,7 @@ PAPER = {"model": {"epsilon": "sqrt(0.1)"}, "kernel": {"delta": "sqrt(0.1)"}, "i
 def observed_orders(solver_for, timing, **tables):
     """From the differences between successive halvings of dt."""
     cases = (
-        small_case(grid=square(16), time=timing(0.001 / 2**k), **PAPER | tables) for k in range(4)
+        small_case(grid=square(16), time=timing(0.00025 / 2**k), **PAPER | tables) for k in range(4)
     )
     fields = [finish(solver_for(case)) for case in cases]
     return orders(np.linalg.norm(np.diff(fields, axis=0), axis=(1, 2)))
@@ -28,9 +28,51 @@ def changing(dt):
     return {"end": 0.05, "schedule": [{"until": until, "dt": step} for until, step in stages]}
 
 
-@pytest.mark.parametrize("timing", [constant, changing])
-def test_second_order_in_time(solver_for, timing):
-    assert observed_orders(solver_for, timing) == pytest.approx(2, abs=0.1)
+def wavering(dt):
+    """Every step is twice or half as long as the one before."""
+    count = round(0.048 / dt / 3)
+    stages = [(3 * n + offset, size) for n in range(count) for offset, size in ((1, 1), (3, 2))]
+    return {"end": 0.048, "schedule": [{"until": n * dt, "dt": size * dt} for n, size in stages]}
+
+
+@pytest.mark.parametrize("timing", [constant, changing, wavering])
+@pytest.mark.parametrize(
+    ("scheme", "order"),
+    [
+        ({"name": "cn2"}, 2),
+        ({"name": "cn2", "a1": 0}, 2),
+        ({"name": "cn2", "start": "second-order"}, 2),
+        ({"name": "bdf2"}, 2),
+        ({"name": "first-order"}, 1),
+    ],
+    ids=str,
+)
+def test_order_in_time(solver_for, timing, scheme, order):
+    assert observed_orders(solver_for, timing, scheme=scheme) == pytest.approx(order, abs=0.1)
+
+
+@pytest.mark.parametrize(("start", "local_order"), [("first-order", 2), ("second-order", 3)])
+def test_the_first_steps_error(solver_for, start, local_order):
+    def error(dt):
+        one, many = (
+            finish(solver_for(small_case(grid=square(16), time=time, scheme=scheme, **PAPER)))
+            for time, scheme in (
+                ({"end": dt, "dt": dt}, {"start": start}),
+                ({"end": dt, "dt": dt / 200}, {"start": "second-order"}),
+            )
+        )
+        return np.linalg.norm(one - many)
+
+    assert orders([error(2e-5), error(1e-5)]) == pytest.approx(local_order, abs=0.1)
+
+
+def test_the_papers_convergence_case_gives_an_independent_codes_figures(solver_for):
+    """From a separate serial implementation, on 64^2 points."""
+    cases = (small_case(grid=square(64), time=constant(dt), **PAPER) for dt in (0.001 / 256, 0.005))
+    fine, coarse = map(solver_for, cases)
+    error = np.linalg.norm(finish(coarse) - finish(fine)) * 2 / 64
+    assert error == pytest.approx(2.183e-3, abs=5e-7)
+    assert fine.measure().energy == pytest.approx(1.000656065582, abs=1e-11)
 
 
 def test_second_order_when_the_end_is_no_multiple_of_dt(solver_for):

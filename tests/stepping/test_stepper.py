@@ -12,14 +12,15 @@ SCHEDULE = {"end": 0.0205, "schedule": [{"until": 0.005, "dt": 0.001}, {"until":
 SCHEDULED_STEPS = [0.001] * 5 + [0.003] * 5 + [0.0005]
 
 
+@pytest.mark.parametrize("scheme", ["cn2", "bdf2", "first-order"])
 @pytest.mark.parametrize("engine", ENGINES)
 @pytest.mark.parametrize("dimension", DIMENSIONS)
-def test_agrees_with_the_serial_reference(comm, solver_for, dimension, engine):
+def test_agrees_with_the_serial_reference(comm, solver_for, dimension, engine, scheme):
     parallel = {"engine": engine, "process_grid": pencils(comm, dimension)}
-    case = small_case(dimension, time=SCHEDULE, parallel=parallel)
+    case = small_case(dimension, time=SCHEDULE, parallel=parallel, scheme={"name": scheme, "a1": 5})
     box, solver = Box.of(case), solver_for(case)
     stiffness = 0.15**2 * box.symbol(box.gaussian(0.2))
-    expected = reference.evolve(box, field_of(solver), SCHEDULED_STEPS, stiffness)[-1]
+    expected = reference.evolve(box, field_of(solver), SCHEDULED_STEPS, stiffness, scheme)[-1]
     np.testing.assert_allclose(finish(solver), expected, rtol=0, atol=1e-13)
 
 

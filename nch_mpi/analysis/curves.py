@@ -1,0 +1,90 @@
+"""Figures of the diagnostics, with any number of runs in each."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from nch_mpi.analysis.figures import new_axes, new_figure
+from nch_mpi.analysis.fit import PowerLaw, Window, fit_energy
+from nch_mpi.analysis.pictures import evenly_chosen
+from nch_mpi.analysis.results import Run
+from nch_mpi.base.arrays import Reals
+from nch_mpi.base.errors import InputError
+
+Runs = Mapping[str, Run]  # By label.
+
+
+def energy_figure(runs: Runs, window: Window | None) -> Figure:
+    figure = new_figure()
+    axes = new_axes("time", "energy", figure)
+    for label, run in runs.items():
+        _draw(axes, run, run.diagnostics["energy"], label)
+        if law := _fit_if_possible(run, window):
+            span = np.array(law.window)
+            text = f"${law.b:.4g}\\,t^{{{law.m:.3f}}}$ over {span[0]:.3g} to {span[1]:.3g}"
+            axes.plot(span, law(span), "k--", linewidth=1)
+            axes.lines[-2].set_label(f"{label}: {text}")
+    axes.legend(title="dashed: power-law fit", fontsize="small", title_fontsize="small")
+    return figure
+
+
+def mass_figure(runs: Runs) -> Figure:
+    figure = new_figure()
+    axes = new_axes("time", "mass less its first value", figure)
+    axes.set_yscale("linear")
+    for label, run in runs.items():
+        mass = run.diagnostics["mass"]
+        _draw(axes, run, mass - mass[0], label)
+    axes.legend(fontsize="small")
+    return figure
+
+
+def column_figure(runs: Runs, column: str, title: str) -> Figure:
+    figure = new_figure()
+    axes = new_axes("time", title, figure)
+    for label, run in runs.items():
+        _draw(axes, run, run.diagnostics[column], label)
+    axes.legend(fontsize="small")
+    return figure
+
+
+def structure_figure(runs: Runs) -> Figure:
+    """One run's snapshots through time, or the last snapshot of each of several."""
+    figure = new_figure()
+    axes = new_axes("wavenumber $k$", "structure factor $S(k)$", figure)
+    peak = 0.0
+    for label, run in runs.items():
+        snapshots = evenly_chosen(run.snapshots, 8) if len(runs) == 1 else run.snapshots[-1:]
+        for number, snapshot in enumerate(snapshots):
+            k, values = snapshot.structure_factor()
+            peak = max(peak, values.max(initial=0))
+            (line,) = axes.plot(k, np.maximum(values, 1e-300), label=f"t = {snapshot.time:.4g}")
+            if len(runs) == 1:
+                line.set_color(colormaps["viridis"](number / len(snapshots)))
+            else:
+                line.set_label(f"{label}, {line.get_label()}")
+    axes.set_ylim(np.array([1e-12, 3]) * (peak or 1))
+    axes.legend(fontsize="small")
+    return figure
+
+
+def _fit_if_possible(run: Run, window: Window | None) -> PowerLaw | None:
+    try:
+        return fit_energy(run, window)
+    except InputError:
+        if window:
+            raise
+        return None
+
+
+def _draw(axes: Axes, run: Run, values: Reals, label: str) -> None:
+    time = run.diagnostics["time"]
+    later = time > 0
+    if not later.any():
+        axes.set_xscale("linear")
+    if (values[later] <= 0).any() or not (values[later] > 0).any():
+        axes.set_yscale("linear")
+    axes.plot(time[later], values[later], "." if later.sum() == 1 else "-", label=label)

@@ -1,0 +1,47 @@
+"""A run's snapshots as a film."""
+
+from pathlib import Path
+
+import numpy as np
+from matplotlib.animation import AbstractMovieWriter, FFMpegWriter, PillowWriter
+
+from nch_mpi.analysis.figures import new_figure
+from nch_mpi.analysis.pictures import View
+from nch_mpi.base.errors import InputError
+from nch_mpi.io import atomic
+
+
+def default_suffix() -> str:
+    return ".mp4" if FFMpegWriter.isAvailable() else ".gif"
+
+
+def write_movie(view: View, path: Path, frames_per_second: int) -> None:
+    run = view.run
+    if len(run.snapshots) < 2:
+        raise InputError(
+            f"{run.path} has {len(run.snapshots)} snapshot(s), too few for a movie; ask for more "
+            "with output.snapshot_times, as in { first = 0.1, per_decade = 20 }"
+        )
+    writer = _writer(path, frames_per_second)
+    figure = new_figure(6, 5.2)
+    axes = figure.add_subplot()
+    scale = view.colour_scale(np.array([run.diagnostics["phi_min"], run.diagnostics["phi_max"]]))
+    view.add_colour_bar(figure, scale)
+    with atomic.writing(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with writer.saving(figure, path, dpi=100):
+            for snapshot in run.snapshots:
+                axes.clear()
+                view.draw(axes, view.read(snapshot), snapshot.time, scale)
+                writer.grab_frame()
+                figure.set_layout_engine("none")  # Or the picture would shift with its title.
+
+
+def _writer(path: Path, frames_per_second: int) -> AbstractMovieWriter:
+    if path.suffix.lower() == ".gif":
+        return PillowWriter(frames_per_second)
+    if path.suffix.lower() != ".mp4":
+        raise InputError(f"--output: {path} must end in .gif or .mp4")
+    if not FFMpegWriter.isAvailable():
+        raise InputError("an .mp4 movie needs ffmpeg; install it, or ask for a .gif")
+    return FFMpegWriter(frames_per_second)

@@ -1,0 +1,33 @@
+"""The standard set of figures."""
+
+from collections.abc import Iterator, Sequence
+from os.path import commonpath
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from nch_mpi.analysis import curves, pictures
+from nch_mpi.analysis.figures import plain
+from nch_mpi.analysis.fit import Window
+from nch_mpi.analysis.results import Run
+
+
+def standard_figures(runs: Sequence[Run], window: Window | None) -> Iterator[tuple[str, Figure]]:
+    """Each with a name for its file."""
+    paths = [run.path.resolve() for run in runs]
+    base = Path(commonpath([path.parent for path in paths]))
+    names = [path.relative_to(base) for path in paths]
+    labelled = {plain(name): run for name, run in zip(names, runs, strict=True)}
+
+    yield "energy", curves.energy_figure(labelled, window)
+    yield "mass", curves.mass_figure(labelled)
+    yield "dt", curves.column_figure(labelled, "dt", "time step")
+    yield "length", curves.column_figure(labelled, "domain_length", "domain length")
+    if any(run.snapshots for run in runs):
+        yield "structure_factor", curves.structure_figure(labelled)
+    for name, run in zip(names, runs, strict=True):
+        suffix = "".join(f"_{part}" for part in name.parts) if len(runs) > 1 else ""
+        if run.snapshots:
+            yield f"snapshots{suffix}", pictures.montage_figure(run)
+        if run.snapshots and pictures.View(run).grid.dimension == 3:
+            yield f"slices{suffix}", pictures.slices_figure(run)

@@ -1,0 +1,40 @@
+from pathlib import Path
+
+import click
+
+from nch_mpi.cli import options
+
+
+@click.command(short_help="Measure a case's errors and orders in time or in space.")
+@options.case_argument
+@click.option("--in", "variable", type=click.Choice(["time", "space"]), default="time")
+@click.option("--levels", type=click.IntRange(2, 12), default=4, metavar="N", help="[default: 4]")
+@click.option(
+    "--output", "-o", type=options.PATH, metavar="DIR", help="[default: CASE_time, CASE_space]"
+)
+@options.set_option
+@options.walltime_option
+@click.option("--overwrite", is_flag=True, help="Discard the folder's runs and start afresh.")
+def command(
+    case_file: Path,
+    variable: str,
+    levels: int,
+    output: Path | None,
+    settings: tuple[str, ...],
+    walltime: int | None,
+    overwrite: bool,
+) -> int:
+    """Run CASE with ever shorter steps, or on several grids, and compare with a finer run.
+
+    Runs under mpirun. The same command continues after a stop or a kill.
+    """
+    deadline = options.deadline(walltime)
+
+    from nch_mpi.parallel.collective import on_root
+    from nch_mpi.studies.converge import SpaceStudy, TimeStudy, converge
+
+    comm = options.stoppable_world()
+    case = on_root(comm, lambda: options.read_case(case_file, settings))
+    study = TimeStudy(case, levels) if variable == "time" else SpaceStudy(case, levels)
+    root = output or options.default_output(case_file, variable)
+    return 0 if converge(study, root, comm, overwrite, deadline) else options.STOPPED_EARLY

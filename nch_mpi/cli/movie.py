@@ -1,0 +1,32 @@
+from pathlib import Path
+
+import click
+
+from nch_mpi.cli import options
+
+
+@click.command(short_help="Make a movie of a run's snapshots.")
+@click.argument("path", metavar="DIR", type=options.PATH)
+@click.option(
+    "--output",
+    "-o",
+    type=options.PATH,
+    metavar="FILE",
+    help="[default: DIR/plots/movie.mp4, or .gif without ffmpeg]",
+)
+@click.option("--fps", type=click.IntRange(1, 100), default=10, metavar="N", help="[default: 10]")
+@click.option(
+    "--across",
+    type=click.Choice(["x", "y", "z"]),
+    default="z",
+    help="In 3-D, show the middle plane across this axis.  [default: z]",
+)
+def command(path: Path, output: Path | None, fps: int, across: str) -> None:
+    """Make a movie with a frame for each snapshot in DIR."""
+    from nch_mpi.analysis.movie import default_suffix, write_movie
+    from nch_mpi.analysis.pictures import View
+    from nch_mpi.analysis.results import open_run
+
+    output = output or path / "plots" / f"movie{default_suffix()}"
+    write_movie(View(open_run(path), "xyz".index(across)), output, fps)
+    click.echo(output)

@@ -1,0 +1,29 @@
+from pathlib import Path
+
+import click
+
+from nch_mpi.cli import options
+
+
+@click.command(short_help="Draw the energy, mass, steps, structure and snapshots of runs.")
+@options.runs_argument
+@click.option(
+    "--output",
+    "-o",
+    type=options.PATH,
+    metavar="FOLDER",
+    help="[default: DIR/plots, or ./plots for several runs]",
+)
+@options.window_option
+@click.option("--format", "kind", type=click.Choice(["png", "pdf", "svg"]), default="png")
+def command(
+    paths: tuple[Path, ...], output: Path | None, window: tuple[float, float] | None, kind: str
+) -> None:
+    """Draw figures of the runs in these folders, finished or not."""
+    from nch_mpi.analysis.figures import save
+    from nch_mpi.analysis.plot import standard_figures
+    from nch_mpi.analysis.results import open_run
+
+    folder = output or (paths[0] if len(paths) == 1 else Path()) / "plots"
+    for name, figure in standard_figures([open_run(path) for path in paths], window):
+        click.echo(save(figure, folder / f"{name}.{kind}"))
