@@ -1,7 +1,36 @@
-"""A parallel Fourier solver for the nonlocal Cahn-Hilliard equation."""
+"""A parallel Fourier solver for the nonlocal Cahn-Hilliard equation.
 
+The names in `__all__` are the public interface. Each is imported when it is first used, so that
+the command line starts quickly.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from nch_mpi.base.errors import InputError, RunError
 from nch_mpi.parallel.environment import protect_parallel_writes
 
+if TYPE_CHECKING:
+    from nch_mpi.analysis.results import open_run
+    from nch_mpi.api import Simulation
+    from nch_mpi.case.load import load_case, make_case
+    from nch_mpi.case.schema import Case
+
 __version__ = "0.1.0"
+__all__ = ["Case", "InputError", "RunError", "Simulation", "load_case", "make_case", "open_run"]
+
+_HOMES = {
+    "Case": "case.schema",
+    "Simulation": "api",
+    "load_case": "case.load",
+    "make_case": "case.load",
+    "open_run": "analysis.results",
+}
 
 protect_parallel_writes()
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

@@ -1,5 +1,6 @@
 """The tables of a case. docs/case-file.md describes every key."""
 
+from math import sqrt
 from typing import Any, Self
 
 from pydantic import Field, ValidationInfo, field_validator
@@ -25,6 +26,7 @@ class Output(Table):
     diagnostics_every: Count = 10
     diagnostics_times: Times | None = None
     snapshot_times: Times = ()
+    free_energy_csv: bool = False
 
     def snapshot_count(self, time: Timing) -> int:
         """How many a whole run writes, the last state's included."""
@@ -78,16 +80,23 @@ class Case(Table):
 
     def resolved(self) -> Self:
         """The same case, with the defaults that depend on other tables filled in."""
-        curvature, adaptive_a1 = self.potential.curvature[1], None
+        model, (least, greatest) = self.model, self.potential.curvature
+        # The paper's A1 = 5, in units in which the wells' curvature is its 2 and the mobility 1.
+        a1_unit = model.mobility * (greatest / 2) ** 2
         if self.time.tolerance:
-            adaptive_a1 = RELATIVE_A1 * (curvature / 2 / self.model.epsilon) ** 2
-        scheme = self.scheme.with_defaults(curvature, adaptive_a1)
-        return self.model_copy(update={"scheme": scheme})
+            a1 = RELATIVE_A1 * a1_unit / (model.epsilon**2 if model.conserves_mass else 1)
+            scheme = self.scheme.with_defaults(greatest, a1, is_adaptive=True)
+        else:
+            scheme = self.scheme.with_defaults(greatest, 5 * a1_unit, is_adaptive=False)
+        # That of the local model's flat interface, tanh(x / width).
+        width = model.epsilon * sqrt(2 / (abs(least) or 1))
+        initial = self.initial.with_defaults(self.potential.phases, width)
+        return self.model_copy(update={"scheme": scheme, "initial": initial})
 
     @property
     def is_papers_equation(self) -> bool:
         """Whether the paper's modified energies and its theorem speak of this case."""
-        return self.potential == DoubleWell()
+        return self.potential == DoubleWell() and self.model == Model(epsilon=self.model.epsilon)
 
     @property
     def has_modified_energy(self) -> bool:

@@ -14,6 +14,7 @@ from nch_mpi.parallel import signals
 from nch_mpi.parallel.launcher import find_launcher
 
 COMMANDS = (
+    "init",
     "check",
     "run",
     "status",

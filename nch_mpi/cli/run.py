@@ -1,3 +1,4 @@
+import time
 from pathlib import Path
 
 import click
@@ -33,12 +34,11 @@ def command(
     """
     deadline = options.deadline(walltime)
 
+    from nch_mpi.api import Simulation
     from nch_mpi.parallel.collective import on_root
-    from nch_mpi.running.run import run_in_folder
-    from nch_mpi.simulation.solver import Solver
 
     comm = options.stoppable_world()
-    case = on_root(comm, lambda: options.read_case(case_file, settings, source))
+    simulation = Simulation(on_root(comm, lambda: options.read_case(case_file, settings, source)))
     folder = output or options.default_output(case_file)
-    record = run_in_folder(Solver(case, comm), folder, overwrite=overwrite, deadline=deadline)
+    record = simulation.run(folder, overwrite=overwrite, walltime=deadline - time.monotonic())
     return 0 if record["status"] == "finished" else options.STOPPED_EARLY

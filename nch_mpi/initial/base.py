@@ -1,4 +1,5 @@
 from abc import abstractmethod
+from typing import Self
 
 import numpy as np
 
@@ -39,6 +40,10 @@ class Initial(Table):
     @property
     def is_noisy(self) -> bool:
         return self._noise_amplitude > 0
+
+    def with_defaults(self, phases: tuple[float, float], width: float) -> Self:
+        """The same, with what is left to the potential and to epsilon filled in."""
+        return self
 
     def check(self, grid: Grid) -> None:
         """Raise ValueError if these settings make no sense on this grid."""

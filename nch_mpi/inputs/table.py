@@ -12,7 +12,10 @@ from pydantic import (
     BaseModel,
     BeforeValidator,
     ConfigDict,
+    Discriminator,
     Field,
+    GetPydanticSchema,
+    Tag,
     ValidationInfo,
     model_validator,
 )
@@ -100,14 +103,13 @@ CountList = Annotated[tuple[Count, ...], BeforeValidator(as_list)]
 InputPath = Annotated[Path, AfterValidator(_beside_case_file)]
 
 
-def formula_in(*variables: str) -> AfterValidator:
-    """Check that a text is an expression in these variables."""
-
-    def check(text: str) -> str:
-        Expression(text, variables)
-        return text
-
-    return AfterValidator(check)
+def one_or_several(item: Any) -> GetPydanticSchema:
+    """Annotates a value that is one such item, or a list of them."""
+    either = Annotated[
+        Annotated[item, Tag("<one>")] | Annotated[tuple[item, ...], Tag("<several>")],
+        Discriminator(lambda value: "<several>" if isinstance(value, list | tuple) else "<one>"),
+    ]
+    return GetPydanticSchema(lambda _, handler: handler(either))
 
 
 def default_choice(key: str, choice: str) -> BeforeValidator:

@@ -137,27 +137,33 @@ class Storage:
     def _stream(self, path: Path, shares: Shares) -> None:
         with together(self.comm):
             if self.comm.rank > 0:
-                for name, share in shares.items():
-                    for place, values in share.parts(STREAM_BYTES):
-                        self.comm.ssend((name, place, values), dest=0)
-                self.comm.ssend(None, dest=0)
+                send_to_root(shares, self.comm)
                 return
-            arrivals = self._arrivals(shares)
+            parts = arrivals(shares, self.comm)
             try:
                 with explaining("write", path), open_file(path, "r+") as file:
-                    for name, place, values in arrivals:
+                    for name, place, values in parts:
                         file[name].write_direct(values, dest_sel=place)
             finally:
-                for _ in arrivals:  # After a failure, the others are still waiting to send.
+                for _ in parts:  # After a failure, the others are still waiting to send.
                     pass
 
-    def _arrivals(self, own: Shares) -> Iterator[tuple[str, Block, NDArray[Any]]]:
-        for name, share in own.items():
-            for place, values in share.parts(MAX_CALL_BYTES):
-                yield name, place, values
-        for rank in range(1, self.comm.size):
-            while message := self.comm.recv(source=rank):
-                yield message
+
+def send_to_root(shares: Shares, comm: Comm) -> None:
+    for name, share in shares.items():
+        for place, values in share.parts(STREAM_BYTES):
+            comm.ssend((name, place, values), dest=0)
+    comm.ssend(None, dest=0)
+
+
+def arrivals(own: Shares, comm: Comm) -> Iterator[tuple[str, Block, NDArray[Any]]]:
+    """On the first rank: its own parts, then those that the others send, one at a time."""
+    for name, share in own.items():
+        for place, values in share.parts(MAX_CALL_BYTES):
+            yield name, place, values
+    for rank in range(1, comm.size):
+        while message := comm.recv(source=rank):
+            yield message
 
 
 def _create_dataset(file: h5py.File, name: str, share: Share) -> None:

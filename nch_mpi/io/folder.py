@@ -29,6 +29,7 @@ class Folder:
         self.path = path
         self.record = path / "run.json"
         self.table = path / "diagnostics.csv"
+        self.free_energy = path / "free_energy.csv"
         self.xdmf = path / "snapshots.xdmf"
         self.stop_file = path / "STOP"
         self.lock_file = path / ".lock"
@@ -42,7 +43,8 @@ class Folder:
         that passes for a whole run.
         """
         numbered = [path for s in (self.checkpoints, self.snapshots) for _, path in s.existing()]
-        return numbered + [path for path in (self.table, self.xdmf, self.record) if path.exists()]
+        named = self.table, self.free_energy, self.xdmf, self.record
+        return numbered + [path for path in named if path.exists()]
 
     def create(self) -> None:
         for folder in self.path, self.snapshots.folder, self.checkpoints.folder:

@@ -23,6 +23,13 @@ def read_table(path: Path) -> dict[str, Reals]:
         raise InputError(f"cannot read {path}: {getattr(error, 'strerror', error)}") from None
 
 
+def write_free_energy(table: Path, path: Path) -> None:
+    """The two columns that PFHub takes, under its names for them."""
+    columns = read_table(table)
+    rows = zip(columns["time"].tolist(), columns["energy"].tolist(), strict=True)
+    atomic.write_text(path, "time,free_energy\n" + "".join(f"{t!r},{e!r}\n" for t, e in rows))
+
+
 class TableWriter:
     """Used by one rank. Each row reaches the file at once, so the table can be watched."""
 

@@ -1,5 +1,6 @@
 """Whether a kernel on a grid is what the paper assumes, and what the user asked for."""
 
+from dataclasses import dataclass
 from math import sqrt
 
 from nch_mpi.model.equation import Model
@@ -7,27 +8,57 @@ from nch_mpi.model.kernels.base import Survey
 from nch_mpi.model.potentials.base import Potential
 
 _SLOPE_TOLERANCE = 0.01
+_VERDICTS = {True: "holds", False: "fails", None: "is unknown for a symbol"}
 
 
-def gamma0(model: Model, potential: Potential, survey: Survey) -> float:
-    """The least diffusivity. For the paper's potential it is epsilon^2 (J*1) - 1."""
-    return model.epsilon**2 * survey.integral + potential.curvature[0]
+@dataclass(frozen=True)
+class Conditions:
+    model: Model
+    potential: Potential
+    survey: Survey
 
+    @property
+    def gamma0(self) -> float:
+        """The least diffusivity. For the paper's potential it is epsilon^2 (J*1) - 1."""
+        return self.model.epsilon**2 * self.survey.integral + self.potential.curvature[0]
 
-def kernel_warnings(model: Model, potential: Potential, survey: Survey) -> list[str]:
-    warnings = []
-    # The margin catches delta = 2 epsilon, whichever way it rounds.
-    if (gamma := gamma0(model, potential, survey)) <= 1e-12:
-        warnings.append(
-            f"gamma0 = {gamma:.3g} is not positive (the Gaussian needs delta < 2 epsilon), so the "
-            "paper's theory does not apply and the solution may become discontinuous"
-        )
-    if abs(survey.slope - survey.intended_slope) > _SLOPE_TOLERANCE * abs(survey.intended_slope):
-        effective = model.epsilon * sqrt(max(survey.slope / survey.intended_slope, 0))
-        warnings.append(
-            f"the kernel is unresolved, being too narrow for the grid or too wide for the box: "
-            f"sampled, L tends to {survey.slope:.3g} k^2, not {survey.intended_slope:.3g} k^2, so "
-            f"the effective epsilon is {effective:.3g}, not {model.epsilon:g}. Refine the grid or, "
-            'for a Gaussian, set kernel.symbol = "exact"'
-        )
-    return warnings
+    def describe(self) -> dict[str, str]:
+        """The paper's conditions (a) to (d)."""
+        survey = self.survey
+        limit = "no multiple of k^2" if survey.slope is None else f"{survey.slope:.4g} k^2"
+        return {
+            "(a) J >= 0": _VERDICTS[survey.is_nonnegative],
+            "(b) J is even": _VERDICTS[survey.is_even],
+            "(c) long waves": f"L tends to {limit}",
+            "(d) gamma0 > 0": f"{_VERDICTS[self._is_diffusive]}: gamma0 = {self.gamma0:.6g}, "
+            f"J*1 = {survey.integral:.6g}",
+        }
+
+    def warnings(self) -> list[str]:
+        survey, warnings = self.survey, []
+        if survey.is_nonnegative is False:
+            warnings.append(
+                "the kernel is negative in places, so the paper's theory does not apply"
+            )
+        if not survey.is_even:
+            warnings.append("the kernel is not even, J(-x) = J(x), so only its even part is used")
+        if not self._is_diffusive:
+            warnings.append(
+                f"gamma0 = {self.gamma0:.3g} is not positive (the Gaussian needs delta < 2 "
+                "epsilon), so the paper's theory does not apply and the solution may become "
+                "discontinuous"
+            )
+        slope, intended = survey.slope, survey.intended_slope
+        if slope is not None and intended and abs(slope / intended - 1) > _SLOPE_TOLERANCE:
+            epsilon = self.model.epsilon
+            warnings.append(
+                "the kernel is unresolved, being too narrow for the grid or too wide for the box: "
+                f"sampled, L tends to {slope:.3g} k^2, not {intended:.3g} k^2, so the effective "
+                f"epsilon is {epsilon * sqrt(max(slope / intended, 0)):.3g}, not {epsilon:g}. "
+                'Refine the grid, or set kernel.symbol = "exact"'
+            )
+        return warnings
+
+    @property
+    def _is_diffusive(self) -> bool:
+        return self.gamma0 > 1e-12  # The margin catches delta = 2 epsilon, whichever way it rounds.

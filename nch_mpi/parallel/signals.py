@@ -43,8 +43,7 @@ def caught() -> Iterator[None]:
     finally:
         for number, handler in before.items():
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
-        if before[signal.SIGUSR1] is not _take_note:
-            _received.clear()
+        _received.clear()
 
 
 def received() -> int:

@@ -18,10 +18,19 @@ class History:
     energy_rises: int = 0
     modified_energy: float | None = None
     modified_energy_rises: int = 0
+    largest_phi: float = 0.0
     m0: float = 1.0  # The paper's: 1 + max(|phi| + |phi_t|), over the states that were measured.
 
     def bound(self, state: Measurement) -> None:
-        self.m0 = max(self.m0, 1 + max(-state.phi_min, state.phi_max) + (state.max_rate or 0))
+        size = max(-state.phi_min, state.phi_max)
+        self.largest_phi = max(self.largest_phi, size)
+        self.m0 = max(self.m0, 1 + size + (state.max_rate or 0))
+
+    def warnings(self, case: Case) -> list[str]:
+        if self.largest_phi <= (edge := case.potential.regularised_beyond):
+            return []
+        reached = f"|phi| reached {self.largest_phi:.6g}"
+        return [f"{reached}, and the potential is regularised beyond {edge:g}"]
 
     def add(self, row: Measurement) -> None:
         self.bound(row)

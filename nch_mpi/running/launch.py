@@ -51,6 +51,7 @@ class Launch:
             self._recorder.observe()
             reason = self._loop(after_step)
             self._checkpoint()
+            self._recorder.finish()
             if reason == STOP_FILE:
                 on_root(self._comm, lambda: self._folder.stop_file.unlink(missing_ok=True))
             status = "stopped" if reason else "finished"
@@ -107,7 +108,7 @@ class Launch:
 
     def _write_record(self, status: str, **outcome: str | None) -> Record:
         solver, now = self._solver, self._solver.now
-        steps = now.step - self._first_step
+        history, steps = self._recorder.history, now.step - self._first_step
         record = {
             "status": status,
             "stop_reason": None,
@@ -125,10 +126,11 @@ class Launch:
             "ranks": self._comm.size,
             "process_grid": solver.layout.process_grid[::-1],
             "parallel_hdf5": solver.storage.uses_mpi_io,
-            "warnings": solver.warnings,
-            "history": asdict(self._recorder.history),
+            "conditions": solver.conditions.describe(),
+            "warnings": solver.conditions.warnings() + history.warnings(solver.case),
+            "history": asdict(history),
             "adaptive": solver.state["control"],
-            "theorem": theorem_bounds(solver.case, self._recorder.history.m0),
+            "theorem": theorem_bounds(solver.case, history.m0),
             "case": solver.case.to_dict(),
             "versions": self._versions,
         }

@@ -3,7 +3,7 @@
 from nch_mpi.base.units import counted, format_bytes, format_shape
 from nch_mpi.case.schema import Case
 from nch_mpi.initial.file import FromFile
-from nch_mpi.model.conditions import gamma0, kernel_warnings
+from nch_mpi.model.conditions import Conditions
 from nch_mpi.simulation import resources
 from nch_mpi.spectral.process_grid import check_countable, choose_process_grid, largest_block
 from nch_mpi.stepping.clock import FixedClock
@@ -19,7 +19,7 @@ def describe_plan(case: Case, ranks: int) -> tuple[dict[str, str], list[str]]:
     check_countable(grid, process_grid)
     if isinstance(case.initial, FromFile):
         case.initial.inspect(grid)
-    survey = case.kernel.survey(grid, None)
+    conditions = Conditions(case.model, case.potential, case.kernel.survey(grid, None))
     steps = FixedClock(case.time).steps_to(case.time.end)  # Zero for adaptive steps.
     split = (f"{n} along {a}" for n, a in zip(process_grid[::-1], "yz", strict=False))
     a0, a1 = case.scheme.stabilisers
@@ -32,10 +32,8 @@ def describe_plan(case: Case, ranks: int) -> tuple[dict[str, str], list[str]]:
         "disk": _describe_disk(case, steps),
         "steps": f"{format(steps, ',') if steps else 'adaptive'} to t = {case.time.end:g}",
         "scheme": f"{case.scheme.name}, a0 = {a0:g}, a1 = {a1:g}",
-        "kernel": f"J*1 = {survey.integral:.6g}, "
-        f"gamma0 = {gamma0(case.model, case.potential, survey):.6g}",
     }
-    return facts, kernel_warnings(case.model, case.potential, survey)
+    return facts | conditions.describe(), conditions.warnings()
 
 
 def _describe_disk(case: Case, steps: int) -> str:

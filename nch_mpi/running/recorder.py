@@ -7,8 +7,8 @@ from typing import Any
 from nch_mpi.base.stopwatch import Stopwatch
 from nch_mpi.io.folder import Folder
 from nch_mpi.io.snapshots import SnapshotWriter
-from nch_mpi.io.table import TableWriter
-from nch_mpi.parallel.collective import on_root, together
+from nch_mpi.io.table import TableWriter, write_free_energy
+from nch_mpi.parallel.collective import log, on_root, together
 from nch_mpi.running.history import History
 from nch_mpi.simulation.diagnostics import Measurement
 from nch_mpi.simulation.solver import Solver
@@ -21,7 +21,7 @@ COLUMNS = tuple(field.name for field in fields(Measurement))
 class Recorder:
     def __init__(self, solver: Solver, folder: Folder, state: dict[str, Any] | None) -> None:
         """With a checkpoint's `state`, the output is wound back to that checkpoint."""
-        self._solver = solver
+        self._solver, self._folder = solver, folder
         self.writing = Stopwatch()
         self.history = History(**state["history"]) if state else History()
         self._snapshot_times = Timetable(solver.case.output.snapshot_times)
@@ -61,6 +61,15 @@ class Recorder:
             if self._table:
                 self._table.sync()
         return {"history": asdict(self.history), "snapshots": self._snapshots.count}
+
+    def finish(self) -> None:
+        solver = self._solver
+        if solver.case.output.free_energy_csv:
+            on_root(
+                solver.comm, lambda: write_free_energy(self._folder.table, self._folder.free_energy)
+            )
+        for warning in self.history.warnings(solver.case):
+            log(solver.comm).warning("%s", warning)
 
     def close(self) -> None:
         if self._table:

@@ -91,7 +91,8 @@ def _restore(solver: Solver, folder: Folder, path: Path) -> Checkpoint:
 
 
 def _check_continues(folder: Folder, stored: dict[str, Any], case: Case, time: float) -> None:
-    earlier = build_case(stored, {}, origin=f"the case stored in {folder.path}")
+    # Through today's schema, which supplies the keys that an older version did not have.
+    earlier = build_case(stored, {}, origin=f"the case stored in {folder.path}").to_dict()
     if found := conflicts(earlier, case, time):
         raise InputError(
             f"the case does not continue the run in {folder.path}: {'; '.join(found)}. {_WAYS_OUT} "

@@ -88,8 +88,7 @@ def refusing_unusable(path: Path) -> Iterator[None]:
 def _announce(solver: Solver, damaged: dict[Path, str]) -> None:
     comm, say = solver.comm, log(solver.comm)
     say.info("%s", describe_setup(solver.case, comm.size, solver.layout.process_grid))
-    for warning in solver.warnings:
-        say.warning("%s", warning)
+    solver.warn()
     for path, problem in damaged.items():
         say.warning("%s; it is set aside as %s.damaged, and an older one used", problem, path.name)
     if comm.size > 1 and not has_mpi_io():

@@ -23,7 +23,9 @@ def summarise(record: Record, folder: Path) -> str:
     if record["status"] == "stopped":
         lines = [f"stopped ({record['stop_reason']}) {where}; run the same command to continue"]
     history = record["history"]
-    lines.append(f"  energy {history['energy']:.10g}, mass drift {history['mass_drift']:.1e}")
+    lines.append(f"  energy {history['energy']:.10g}")
+    if record["case"]["model"]["dynamics"] == "cahn-hilliard":
+        lines[-1] += f", mass drift {history['mass_drift']:.1e}"
     for name in "energy", "modified energy":
         if rises := history[f"{name.replace(' ', '_')}_rises"]:
             lines.append(f"  the {name} rose between rows of the table {counted(rises, 'time')}")

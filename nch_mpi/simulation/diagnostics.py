@@ -63,7 +63,7 @@ class Diagnostics:
 
         def probe(lines: slice, block: Reals) -> tuple[float, ...]:
             mass, least, greatest = sum_and_range(block)
-            bulk = self._equation.potential.summed(block)
+            bulk = self._equation.bulk_energy(block)
             squared = weighted = largest = 0.0
             if previous is not None:
                 older = previous if earlier is None else earlier

@@ -35,6 +35,9 @@ class RecentFields:
         """Where the caller is to put that step's field, over the oldest one held."""
         return self._transform.layout.lines_of(self._claim(step))
 
+    def forget(self) -> None:
+        self._steps = [None] * self.depth
+
     def lend(self) -> Reals:
         """An array that the borrower may fill, and use until the next step."""
         self._steps[0] = None

@@ -13,9 +13,9 @@ from nch_mpi.base.jit import compile_loops
 from nch_mpi.case.schema import Case
 from nch_mpi.io.checkpoint import Checkpoint
 from nch_mpi.io.distributed import Storage
-from nch_mpi.model.conditions import kernel_warnings
+from nch_mpi.model.conditions import Conditions
 from nch_mpi.model.equation import Equation
-from nch_mpi.parallel.collective import Comm, on_root
+from nch_mpi.parallel.collective import Comm, log, on_root
 from nch_mpi.simulation.diagnostics import Diagnostics, Measurement
 from nch_mpi.simulation.resources import check_memory
 from nch_mpi.spectral.structure import StructureFactor
@@ -29,6 +29,8 @@ from nch_mpi.stepping.timetable import Timetable
 class Solver:
     """Needs `start` or `restore` before it can step. Every method is collective."""
 
+    _measurement: Measurement | None
+
     def __init__(self, case: Case, comm: Comm) -> None:
         self.case = case = case.resolved()
         check_memory(case, comm)
@@ -41,29 +43,33 @@ class Solver:
         compile_loops()
 
         survey = case.kernel.survey(case.grid, comm)
-        self.warnings = kernel_warnings(case.model, case.potential, survey)
+        self.conditions = Conditions(case.model, case.potential, survey)
         equation = Equation(case.model, case.kernel, case.potential, self.transform)
         self.stepper = Stepper(equation, self.transform)
-        tolerance = case.time.tolerance
-        self.clock = AdaptiveClock(case.time, tolerance) if tolerance else FixedClock(case.time)
-        self.now = Moment(step=0, time=case.time.start, previous_time=case.time.start)
-
         scheme = case.scheme if case.has_modified_energy else None
         interaction = case.model.epsilon**2 * survey.integral
         self._diagnostics = Diagnostics(equation, self.stepper, self.transform, scheme, interaction)
-        self._measurement: Measurement | None = None
         times = case.output.diagnostics_times
         self._row_times = None if times is None else Timetable(times)
+        self._rewind()
 
     def start(self) -> None:
+        self._rewind()
         self.stepper.start(self.case.initial.field(self.transform))
+        self.has_field = True
 
     def restore(self, checkpoint: Checkpoint) -> None:
+        self._rewind()
         checkpoint.read(self.levels, self.layout, self.storage)
         self.stepper.recall_history()
         self.now = Moment(**checkpoint.state["moment"])
         if isinstance(self.clock, AdaptiveClock):
             self.clock.control = Control(**checkpoint.state["control"])
+        self.has_field = True
+
+    def warn(self) -> None:
+        for warning in self.conditions.warnings():
+            log(self.comm).warning("%s", warning)
 
     @property
     def levels(self) -> dict[str, Complexes]:
@@ -136,6 +142,14 @@ class Solver:
         self.transform.close()
         self.layout.close()
         self.comm.Free()
+
+    def _rewind(self) -> None:
+        time = self.case.time
+        self.clock = AdaptiveClock(time, time.tolerance) if time.tolerance else FixedClock(time)
+        self.now = Moment(step=0, time=time.start, previous_time=time.start)
+        self.has_field = False
+        self._measurement = None
+        self._diagnostics.recent.forget()
 
     def _weights(self, then: Moment) -> Weights:
         scheme = self.case.scheme

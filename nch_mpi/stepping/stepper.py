@@ -37,7 +37,7 @@ class Stepper:
 
     def start(self, field: Reals) -> None:
         self._transform.forward(field, out=self.current)
-        self.previous[:] = self.current
+        self._forget_history()
 
     def recall_history(self) -> None:
         """Work out F'(previous) again, after `current` and `previous` were set from outside."""
@@ -77,8 +77,7 @@ class Stepper:
 
     def guess_ahead(self, weights: Weights, dt: float) -> None:
         """At the start, put the outcome of a one-level step in the place of `previous`."""
-        self.previous[:] = self.current
-        self._previous_force[:] = 0
+        self._forget_history()
         self.step(weights, dt)
         self.current, self.previous = self.previous, self.current
         self.recall_history()
@@ -98,6 +97,10 @@ class Stepper:
                 np.isfinite(self.current[lines].view(np.float64)).all() for lines in chunks
             )
         return not anywhere(self._transform.layout.comm, not finite)
+
+    def _forget_history(self) -> None:
+        self.previous[:] = self.current
+        self._previous_force[:] = 0
 
     @cached_property
     def _trial(self) -> Complexes:
@@ -123,7 +126,7 @@ class Stepper:
     def _sweep_force(self, probe: PointVisitor[T]) -> list[T]:
         def visit(lines: slice, block: Reals) -> T:
             result = probe(lines, block)
-            self._equation.potential.differentiate(block)
+            self._equation.to_force(block)
             return result
 
         return self._transform.sweep_points(visit, read=True, write=True)

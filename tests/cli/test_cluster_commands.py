@@ -12,7 +12,8 @@ from tests.running.test_restart import checkpoints, flip_a_bit
 
 def test_check_plans_a_huge_run_without_allocating_it(invoke):
     case = ROOT / "jobs/spinodal_3d.toml"
-    output = invoke("check", case, "--ranks", 8192, "--set", "grid.points=[4096,4096,4096]")
+    settings = "--set", "grid.points=[4096,4096,4096]", "--set", "time.dt=0.001"
+    output = invoke("check", case, "--ranks", 8192, *settings)
     along_y, along_z = map(int, re.search(r"(\d+) along y, (\d+) along z", output).groups())
     assert along_y * along_z == 8192
     assert 480 < float(re.search(r"about (\d+) MB a rank", output)[1]) - 250 < 540

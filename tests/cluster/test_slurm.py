@@ -15,6 +15,7 @@ from tests.launching import ENVIRONMENT, ROOT, nch
 
 pytestmark = pytest.mark.slurm
 
+SLOW = "--set", "time.dt=0.001"  # With adaptive steps, a small grid is done too soon.
 SHRUNK = "--nodes=1", "--ntasks-per-node=2"
 
 
@@ -74,7 +75,7 @@ def test_a_template_is_warned_requeued_and_finished(site, name, points, launcher
     edit(case, points=points, end=10000)
     # Slurm's own warning, 15 to 45 seconds in.
     limit = "--time=2", "--signal=B:USR1@75"
-    job = Batch(site, *SHRUNK, *limit, f"jobs/{name}.slurm", env={"NCH_LAUNCHER": launcher})
+    job = Batch(site, *SHRUNK, *limit, f"jobs/{name}.slurm", *SLOW, env={"NCH_LAUNCHER": launcher})
     job.wait_for(lambda: job.show("Restarts") == ["1"])
     slurm("scontrol", "hold", job.id)
     stopped = read_record(output)
@@ -85,13 +86,13 @@ def test_a_template_is_warned_requeued_and_finished(site, name, points, launcher
     assert job.wait_to_end() == ["0:0"], job.log
     assert re.search(r"(?s)stopped \(SIGUSR1\).*requeueing.*continuing from.*finished at", job.log)
     assert read_record(output)["ranks"] == 2
-    nch("run", case, "--output", site / "unbroken", ranks=2)
+    nch("run", case, "--output", site / "unbroken", *SLOW, ranks=2)
     assert_same_output(output, site / "unbroken")
 
 
 def test_the_sweep_requeues_only_the_warned_task_and_obeys_a_stop_file(site):
     edit(site / "jobs/coarsening_2d.toml", points=[64, 64])
-    job = Batch(site, "--array=0,6", "--ntasks-per-node=1", "jobs/epsilon_sweep.slurm")
+    job = Batch(site, "--array=0,6", "--ntasks-per-node=1", "jobs/epsilon_sweep.slurm", *SLOW)
     folders = site / "epsilon_sweep/0.1", site / "epsilon_sweep/0.04"
     job.wait_for(lambda: all(map(is_stepping, folders)))
     job.warn("_6")  # The last task has the id of the whole array.

@@ -69,3 +69,16 @@ def test_no_rank_holds_more_than_its_share_during_set_up(comm, shared_path, kind
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         assert peak < arrays * share + 2e6
+
+
+def test_drops_wrap_around_the_box_and_take_noise(comm):
+    drops = [{"centre": [-1, 1], "radius": 0.4}, {"center": [0.2, 0.2], "radius": 0.3}]
+    shape = {"type": "drops", "drops": drops, "inside": 3, "outside": 1, "width": 0.1}
+    x, y = Box.of(small_case()).x
+    images = [(a, b, 0.4) for a in (-1, 1) for b in (-0.5, 1)]
+    images += [(0.2 + a, 0.2 + b, 0.3) for a in (-2, 0) for b in (-1.5, 0, 1.5)]
+    depth = np.max([radius - np.hypot(x - a, y - b) for a, b, radius in images], axis=0)
+    clean = initial_field(comm, **shape)
+    np.testing.assert_allclose(clean, 2 + np.tanh(depth / 0.1), atol=1e-14)
+    noise = initial_field(comm, type="random", amplitude=0.01, seed=4)
+    np.testing.assert_allclose(initial_field(comm, **shape, noise=0.01, seed=4), clean + noise)

@@ -1,7 +1,10 @@
-"""What the solver needs of a kernel J: the symbol of L = (J*1) - J*, and a few integrals."""
+"""What the solver needs of a kernel J: the symbol of L = (J*1) - J*, and a few facts."""
 
 from abc import abstractmethod
 from dataclasses import dataclass
+from typing import Annotated
+
+from pydantic import AliasChoices, Field
 
 from nch_mpi.base.arrays import Reals
 from nch_mpi.inputs.table import Table
@@ -9,14 +12,20 @@ from nch_mpi.parallel.collective import Comm
 from nch_mpi.spectral.grid import Grid
 from nch_mpi.spectral.transform import Transform
 
+# Whether to scale the kernel so that, for long waves, L tends to -Laplacian.
+Normalise = Annotated[bool, Field(validation_alias=AliasChoices("normalise", "normalize"))]
+
 
 @dataclass(frozen=True)
 class Survey:
-    """A kernel as a grid sees it. For long waves, L's symbol tends to slope * k^2."""
+    """A kernel as a grid sees it."""
 
     integral: float  # J*1
-    slope: float  # The mean over the axes.
-    intended_slope: float  # The same, for the kernel before it was sampled.
+    # For long waves the symbol tends to slope * k^2, averaged over the axes; or to no such thing.
+    slope: float | None
+    intended_slope: float | None  # The same, for the kernel before it was sampled.
+    is_nonnegative: bool | None = True  # None if J itself is not known.
+    is_even: bool = True
 
 
 class Kernel(Table):

@@ -1,12 +1,13 @@
-from math import pi
-from typing import Literal
+from math import pi, prod
+from statistics import fmean
+from typing import Annotated, Literal
 
 import numpy as np
 
 from nch_mpi.base.arrays import Reals
-from nch_mpi.inputs.table import Positive
-from nch_mpi.model.kernels.base import Kernel, Survey
-from nch_mpi.model.kernels.sampling import sampled_eigenvalues, sampled_survey
+from nch_mpi.inputs.table import Positive, one_or_several
+from nch_mpi.model.kernels.base import Survey
+from nch_mpi.model.kernels.sampling import SampledKernel
 from nch_mpi.parallel.collective import Comm
 from nch_mpi.spectral.decomposition import squared_norm
 from nch_mpi.spectral.grid import Grid
@@ -15,30 +16,52 @@ from nch_mpi.spectral.transform import Transform
 _WIDTHS_TO_VANISH = 7  # exp(-49) is far below round-off.
 
 
-class Gaussian(Kernel):
-    """The paper's kernel: J = 4 / (pi^(d/2) delta^(d+2)) exp(-|x|^2 / delta^2)."""
+class Gaussian(SampledKernel):
+    """The paper's kernel: J = 4 / (pi^(d/2) delta^(d+2)) exp(-|x|^2 / delta^2).
+
+    With a delta for each axis it is anisotropic, and its slopes along them average to one.
+    """
 
     type: Literal["gaussian"] = "gaussian"
-    delta: Positive
+    delta: Annotated[float | tuple[float, ...], one_or_several(Positive)]
     symbol: Literal["sampled", "exact"] = "sampled"
 
-    def eigenvalues(self, transform: Transform) -> Reals:
-        if self.symbol == "exact":
-            return transform.layout.at_modes(self._exact_symbol)
-        return sampled_eigenvalues(self._profile, transform)
+    def check(self, grid: Grid) -> None:
+        if len(self._deltas(grid.dimension)) != grid.dimension:
+            raise ValueError("kernel.delta: must be one number, or one for each axis")
 
-    def survey(self, grid: Grid, comm: Comm | None) -> Survey:
-        if self.symbol == "exact":
-            return Survey(self._integral, slope=1, intended_slope=1)
-        return sampled_survey(self._profile, _WIDTHS_TO_VANISH * self.delta, 1, grid, comm)
+    def shape(self, *x: Reals) -> Reals:
+        scaled = (along / delta for along, delta in zip(x, self._deltas(len(x)), strict=True))
+        return np.exp(-squared_norm(*scaled))
 
     @property
-    def _integral(self) -> float:
-        return 4 / self.delta**2
+    def reach(self) -> float:
+        return _WIDTHS_TO_VANISH * max(self._deltas(1))
 
-    def _profile(self, *x: Reals) -> Reals:
-        peak: float = self._integral / (pi**0.5 * self.delta) ** len(x)
-        return peak * np.exp(-squared_norm(*x) / self.delta**2)
+    def exact_slope(self, dimension: int) -> float:
+        return self._exact_integral(dimension) * fmean(d * d for d in self._deltas(dimension)) / 4
 
-    def _exact_symbol(self, *k: Reals) -> Reals:
-        return -self._integral * np.expm1(-squared_norm(*k) * self.delta**2 / 4)
+    def survey(self, grid: Grid, comm: Comm | None) -> Survey:
+        if self.symbol == "sampled":
+            return super().survey(grid, comm)
+        scale = self.scale(grid, comm)
+        slope = scale * self.exact_slope(grid.dimension)
+        return Survey(scale * self._exact_integral(grid.dimension), slope, slope)
+
+    def eigenvalues(self, transform: Transform) -> Reals:
+        if self.symbol == "sampled":
+            return super().eigenvalues(transform)
+        layout = transform.layout
+        integral, deltas = (
+            self.survey(layout.grid, None).integral,
+            self._deltas(layout.grid.dimension),
+        )
+        return layout.at_modes(
+            lambda *k: -integral * np.expm1(-squared_norm(*map(np.multiply, k, deltas)) / 4)
+        )
+
+    def _deltas(self, dimension: int) -> tuple[float, ...]:
+        return self.delta if isinstance(self.delta, tuple) else (self.delta,) * dimension
+
+    def _exact_integral(self, dimension: int) -> float:
+        return float(prod(pi**0.5 * delta for delta in self._deltas(dimension)))

@@ -1,12 +1,10 @@
 from functools import cached_property
 from typing import Literal
 
-from pydantic import field_validator
-
 from nch_mpi.base.arrays import Reals
 from nch_mpi.base.jit import compiled, row_of
-from nch_mpi.inputs.table import Positive, Real
-from nch_mpi.model.potentials.base import Potential
+from nch_mpi.inputs.table import Positive
+from nch_mpi.model.potentials.base import Potential, Wells
 
 
 class DoubleWell(Potential):
@@ -16,15 +14,8 @@ class DoubleWell(Potential):
     """
 
     type: Literal["double-well"] = "double-well"
-    wells: tuple[Real, Real] = (-1.0, 1.0)
+    wells: Wells = (-1.0, 1.0)
     height: Positive = 0.25
-
-    @field_validator("wells")
-    @classmethod
-    def _check_order(cls, wells: tuple[float, float]) -> tuple[float, float]:
-        if not 1e-30 < wells[1] - wells[0] < 1e30:
-            raise ValueError("the second well must lie above the first")
-        return wells
 
     @cached_property
     def _shape(self) -> tuple[float, float, float]:
@@ -38,6 +29,10 @@ class DoubleWell(Potential):
 
     def summed(self, block: Reals) -> float:
         return _summed(block, *self._shape)
+
+    @property
+    def phases(self) -> tuple[float, float]:
+        return self.wells
 
     @property
     def curvature(self) -> tuple[float, float]:

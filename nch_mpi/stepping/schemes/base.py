@@ -44,17 +44,16 @@ class Scheme(Table):
     a1: NonNegative | None = None
     start: Literal["first-order", "second-order"] = "first-order"
 
+    takes_a1: ClassVar[bool] = False
     # How many earlier fields, as points, the modified energy needs.
     earlier_fields: ClassVar[int] = 1
 
-    def with_defaults(self, curvature: float, adaptive_a1: float | None) -> Self:
-        """The paper's A0 = 2 is its potential's F'' at the wells, and scales with it."""
-        a0 = curvature if self.a0 is None else self.a0
-        return self.model_copy(update={"a0": a0, "a1": self._a1(curvature, adaptive_a1)})
-
-    def _a1(self, curvature: float, adaptive_a1: float | None) -> float:
-        """Only cn2 has a second stabiliser for users to set."""
-        return adaptive_a1 or 0.0
+    def with_defaults(self, a0: float, a1: float, is_adaptive: bool) -> Self:
+        if not self.takes_a1:  # It then has only the damping that adaptive steps need.
+            a1 = a1 if is_adaptive else 0.0
+        elif self.a1 is not None:
+            a1 = self.a1
+        return self.model_copy(update={"a0": a0 if self.a0 is None else self.a0, "a1": a1})
 
     @property
     def stabilisers(self) -> tuple[float, float]:

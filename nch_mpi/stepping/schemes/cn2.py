@@ -21,16 +21,12 @@ class CrankNicolson(Scheme):
     name: Literal["cn2"] = "cn2"
     m0: NonNegative | None = None
 
+    takes_a1: ClassVar[bool] = True
     earlier_fields: ClassVar[int] = 2
 
     def weights(self, ratio: float) -> Weights:
         theta = (1 + ratio / 2) / (1 + ratio)
         return Weights(*self.stabilisers, beta=ratio / 2, rho=ratio, theta=theta)
-
-    def _a1(self, curvature: float, adaptive_a1: float | None) -> float:
-        if self.a1 is not None:
-            return self.a1
-        return 5 * (curvature / 2) ** 2 if adaptive_a1 is None else adaptive_a1
 
     @property
     def supported_m0_squared(self) -> float:

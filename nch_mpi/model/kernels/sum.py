@@ -1,0 +1,92 @@
+from dataclasses import replace
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from nch_mpi.base.arrays import Reals
+from nch_mpi.base.errors import InputError
+from nch_mpi.inputs.table import Real, Table, default_choice, normalised
+from nch_mpi.model.kernels.base import Kernel, Normalise, Survey
+from nch_mpi.model.kernels.sampling import SampledKernel, survey_of
+from nch_mpi.model.kernels.single import SingleKernel
+from nch_mpi.parallel.collective import Comm
+from nch_mpi.spectral.grid import Grid
+from nch_mpi.spectral.transform import Transform
+
+
+class Term(Table):
+    weight: Real = 1.0
+    kernel: Annotated[SingleKernel, Field(discriminator="type"), default_choice("type", "gaussian")]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _gather_kernel_keys(cls, data: Any) -> Any:
+        """Users write a term's weight among its kernel's keys."""
+        if not isinstance(data := normalised(data), dict) or "kernel" in data:
+            return data
+        return {"weight": data.pop("weight", 1.0), "kernel": data}
+
+
+class Sum(Kernel):
+    """Kernels with weights of either sign. Each is normalised, or not, before it is weighted."""
+
+    type: Literal["sum"] = "sum"
+    terms: Annotated[tuple[Term, ...], Field(min_length=1, max_length=32)]
+    normalise: Normalise = True
+
+    def check(self, grid: Grid) -> None:
+        for term in self.terms:
+            term.kernel.check(grid)
+
+    def survey(self, grid: Grid, comm: Comm | None) -> Survey:
+        parts = [term.kernel.survey(grid, comm) for term in self.terms]
+        weights = self._weights(parts)
+        integrals = [w * part.integral for w, part in zip(weights, parts, strict=True) if w]
+        survey = Survey(
+            max(integrals) if np.isinf(integrals).any() else sum(integrals),
+            _weighted(weights, [part.slope for part in parts]),
+            _weighted(weights, [part.intended_slope for part in parts]),
+            is_even=all(part.is_even for part in parts),
+        )
+        if min(weights) >= 0 and all(part.is_nonnegative for part in parts):
+            return survey
+        return replace(survey, is_nonnegative=self._is_nonnegative(weights, grid, comm))
+
+    def eigenvalues(self, transform: Transform) -> Reals:
+        layout = transform.layout
+        weights = self._weights(
+            [term.kernel.survey(layout.grid, layout.comm) for term in self.terms]
+        )
+        eigenvalues = np.zeros(layout.mode_lines)
+        for weight, term in zip(weights, self.terms, strict=True):
+            eigenvalues += weight * term.kernel.eigenvalues(transform)
+        return eigenvalues
+
+    def _weights(self, parts: list[Survey]) -> list[float]:
+        weights = [term.weight for term in self.terms]
+        slope = _weighted(weights, [part.intended_slope for part in parts])
+        if not self.normalise or slope is None:
+            return weights
+        if slope <= 1e-12 * sum(map(abs, weights)):
+            raise InputError(
+                "kernel.terms: cannot be normalised, since the weighted second moments do not add "
+                "up to a positive one; set kernel.normalise = false"
+            )
+        return [weight / slope for weight in weights]
+
+    def _is_nonnegative(self, weights: list[float], grid: Grid, comm: Comm | None) -> bool | None:
+        kernels = [term.kernel for term in self.terms if isinstance(term.kernel, SampledKernel)]
+        if len(kernels) < len(self.terms):
+            return None
+        scaled = [(w * k.scale(grid, comm), k) for w, k in zip(weights, kernels, strict=True)]
+
+        def profile(*x: Reals) -> Reals:
+            return sum((factor * kernel.shape(*x) for factor, kernel in scaled), start=np.zeros(()))
+
+        return survey_of(profile, max(k.reach for k in kernels), grid, comm).is_nonnegative
+
+
+def _weighted(weights: list[float], values: list[float | None]) -> float | None:
+    known = [value for value in values if value is not None]
+    return float(np.dot(weights, known)) if len(known) == len(values) else None

@@ -1,0 +1,91 @@
+from functools import cached_property
+from math import inf, isclose, pi
+from typing import Annotated, Literal
+
+import numpy as np
+
+from nch_mpi.base.arrays import Reals
+from nch_mpi.base.errors import InputError
+from nch_mpi.inputs.formula import Formula, Source, formula_in
+from nch_mpi.model.kernels.base import Kernel, Normalise, Survey
+from nch_mpi.parallel.collective import Comm, anywhere
+from nch_mpi.spectral.decomposition import squared_norm
+from nch_mpi.spectral.grid import Grid
+from nch_mpi.spectral.transform import Transform
+
+WAVENUMBERS = ("kx", "ky", "kz", "k")
+
+
+class Symbol(Kernel):
+    """The symbol of L as a formula, taken as zero at k = 0.
+
+    One that tends to no multiple of k^2, such as a fractional power, is used as it is written.
+    """
+
+    type: Literal["symbol"] = "symbol"
+    expression: Annotated[Source, formula_in(*WAVENUMBERS)]
+    normalise: Normalise = True
+
+    def check(self, grid: Grid) -> None:
+        grid.check_variables(Formula(self.expression, WAVENUMBERS).names, "kernel.expression")
+
+    def survey(self, grid: Grid, comm: Comm | None) -> Survey:
+        slope = self._slope(grid)
+        slope = None if slope is None else slope * self._scale(grid)
+        # Along a line that lies in no plane of symmetry, from the longest wave to the shortest.
+        line = [
+            pi / h * np.geomspace(1 / n, 0.7**a, 50)
+            for a, (h, n) in enumerate(zip(grid.spacing, grid.points, strict=True))
+        ]
+        is_even = np.allclose(self._at(*line), self._at(*(-k for k in line)), equal_nan=True)
+        # An integrable kernel's symbol levels off at J*1.
+        far, farther = (
+            float(self._at(*(k[-1:] * factor for k in line))[0]) for factor in (1e6, 1e7)
+        )
+        integral = far * self._scale(grid) if isclose(far, farther, rel_tol=1e-3) else inf
+        return Survey(integral, slope, slope, is_nonnegative=None, is_even=is_even)
+
+    def eigenvalues(self, transform: Transform) -> Reals:
+        layout, grid = transform.layout, transform.layout.grid
+        scale = self._scale(grid)
+
+        def even_part(*k: Reals) -> Reals:
+            # A Nyquist mode is its own mirror image.
+            mirror = [
+                np.where(np.isclose(c * h, pi, 1e-12), c, -c)
+                for c, h in zip(k, grid.spacing, strict=True)
+            ]
+            return np.where(squared_norm(*k) > 0, scale / 2 * (self._at(*k) + self._at(*mirror)), 0)
+
+        with np.errstate(all="ignore"):
+            eigenvalues = layout.at_modes(even_part)
+        if anywhere(layout.comm, not np.isfinite(eigenvalues).all()):
+            raise InputError("kernel.expression: is not finite at some wavenumber other than zero")
+        return eigenvalues
+
+    @cached_property
+    def _formula(self) -> Formula:
+        return Formula(self.expression, WAVENUMBERS)
+
+    def _at(self, *k: Reals) -> Reals:
+        return self._formula.of(WAVENUMBERS, *k)
+
+    def _scale(self, grid: Grid) -> float:
+        slope = self._slope(grid)
+        if not self.normalise or slope is None:
+            return 1
+        if slope < 0:
+            raise InputError("kernel: a symbol that starts out negative needs normalise = false")
+        return 1 / slope
+
+    @np.errstate(all="ignore")
+    def _slope(self, grid: Grid) -> float | None:
+        """The limit of symbol / k^2, by Richardson extrapolation from waves longer than the box."""
+        k = 2 * pi / max(grid.lengths) / np.array([16, 32, 64])
+        along_axes = [self._at(*np.outer(direction, k)) for direction in np.eye(grid.dimension)]
+        ratios = np.mean(along_axes, axis=0) / k**2
+        coarse, fine = ((4 * ratios[1:] - ratios[:-1]) / 3).tolist()
+        if not (0 < abs(fine) < inf and isclose(coarse, fine, rel_tol=1e-4)):
+            return None
+        # The limit has only some six digits, which would spoil a symbol that is normalised already.
+        return 1.0 if isclose(fine, 1, rel_tol=1e-5) else float(fine)

@@ -1,0 +1,253 @@
+"""Every model, against mathematics that is written out here."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+import pytest
+from mpi4py import MPI
+
+from tests.cases import field_of, finish, orders, small_case, square
+from tests.reference import Box
+from tests.simulation.test_diagnostics import rows_of
+
+one_rank = pytest.mark.one_rank
+EPSILON, MEAN = 0.15, 0.2
+
+
+def gaussian(delta):
+    return lambda box: 4 / delta**2 * (1 - np.exp(-(delta**2) * box.k2 / 4))
+
+
+def on_grid(shape):
+    """A sampled kernel, scaled so that half its second moment along an axis is one."""
+    return lambda box: box.symbol(shape(box)) / (box.cell * (shape(box) * box.r2).sum() / 4)
+
+
+def anisotropic(box):
+    kx, ky = box.k
+    return 4 / 0.025 * (1 - np.exp(-((0.1 * kx) ** 2 + (0.2 * ky) ** 2) / 4))
+
+
+@dataclass
+class Model:
+    tables: dict
+    symbol: Callable = field(default_factory=lambda: gaussian(0.15))
+    curvature: float = 3 * MEAN**2 - 1  # F'' at the mean.
+
+    def case(self, points=48, **tables):
+        model = {"epsilon": EPSILON} | self.tables.get("model", {})
+        usual = {"grid": square(points), "kernel": {"delta": 0.15}}
+        return small_case(**usual | self.tables | {"model": model} | tables)
+
+    def rates(self, box):
+        model = self.tables.get("model", {})
+        k2 = np.where(box.k2 > 0, box.k2, 1)
+        mu = self.curvature + EPSILON**2 * self.symbol(box) + model.get("long_range", 0) / k2
+        return -model.get("mobility", 1) * (1 if "dynamics" in model else k2) * mu
+
+
+def kernel(symbol, /, **keys):
+    return Model({"kernel": keys}, symbol)
+
+
+MODELS = {
+    "anisotropic": kernel(anisotropic, delta=[0.1, 0.2]),
+    "anisotropic, exact": kernel(anisotropic, delta=[0.1, 0.2], symbol="exact"),
+    "not normalised": kernel(
+        lambda box: np.pi * 0.15**4 / 4 * gaussian(0.15)(box), delta=0.15, normalise=False
+    ),
+    "compact": kernel(
+        on_grid(lambda b: np.maximum(1 - b.r2 / 0.09, 0) ** 2), type="compact", delta=0.3
+    ),
+    "signed sum": kernel(
+        lambda box: (3 * gaussian(0.1)(box) - gaussian(0.2)(box)) / 2,
+        type="sum",
+        terms=[{"weight": 3, "delta": 0.1}, {"weight": -1, "delta": 0.2}],
+    ),
+    "negative stiffness": kernel(
+        lambda box: box.k2 - 1.5 * gaussian(0.2)(box),
+        type="sum",
+        terms=[{"type": "local"}, {"weight": -1.5, "delta": 0.2}],
+        normalise=False,
+    ),
+    "expression": kernel(
+        on_grid(lambda b: np.exp(-20 * b.r2**0.5) * (1 + 30 * b.offsets[0] ** 2)),
+        type="expression",
+        expression="exp(-20*r) * (1 + 30*x^2)",
+    ),
+    "table": kernel(
+        on_grid(lambda b: np.maximum(0.3 - b.r2**0.5, 0)), type="table", r=[0, 0.3], values=[5, 0]
+    ),
+    "symbol": kernel(
+        lambda b: b.k2 / (1 + b.k2 / 400), type="symbol", expression="7*k^2/(1 + k^2/400)"
+    ),
+    "fractional": kernel(lambda box: box.k2**0.75, type="symbol", expression="k^1.5"),
+    "function": Model({"kernel": lambda r: np.exp(-((r / 0.15) ** 2))}),
+    "wells": Model(
+        {"potential": {"wells": [-0.4, 0.6], "height": 0.02}}, curvature=1.28 * (0.03 - 0.25)
+    ),
+    "flory-huggins": Model(
+        {"potential": {"type": "flory-huggins", "theta": 1.4, "theta_c": 2}},
+        curvature=1.4 / (1 - MEAN**2) - 2,
+    ),
+    "potential function": Model(
+        {"potential": lambda phi: np.cos(np.pi * phi) / 10},
+        curvature=-(np.pi**2) * np.cos(np.pi * MEAN) / 10,
+    ),
+    "mobility": Model({"model": {"mobility": 2.5}}),
+    "ohta-kawasaki": Model({"model": {"long_range": 4}}),
+    "allen-cahn": Model({"model": {"dynamics": "allen-cahn", "mobility": 10}}),
+}
+every_model = pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)
+
+
+@one_rank
+@every_model
+def test_dispersion_relation(solver_for, model):
+    waves = f"{MEAN} + 1e-7*(cos(pi*x) + cos(pi*x + 2*pi*y))"
+    end = 1e-5 if "dynamics" in model.tables.get("model", {}) else 1e-3  # Its mean moves.
+    case = model.case(
+        initial={"type": "expression", "expression": waves},
+        time={"end": end, "dt": end / 100},
+        scheme={"start": "second-order"},
+    )
+    solver = solver_for(case)
+    before, after = (abs(np.fft.fftn(phi)) for phi in (field_of(solver), finish(solver)))
+    for mode in (0, 1), (2, 1):
+        expected = model.rates(Box.of(case))[mode]
+        assert np.log(after[mode] / before[mode]) / end == pytest.approx(expected, rel=2e-4)
+
+
+@one_rank
+@every_model
+def test_second_order_in_time(solver_for, model):
+    initial = {"type": "expression", "expression": "0.1 + 0.4*sin(pi*x)*cos(pi*y)"}
+    cases = (
+        model.case(16, initial=initial, time={"end": 0.01, "dt": 0.01 / n}) for n in (200, 400, 800)
+    )
+    fields = [finish(solver_for(case)) for case in cases]
+    assert orders(np.linalg.norm(np.diff(fields, axis=0), axis=(1, 2))) == pytest.approx(2, abs=0.1)
+
+
+@one_rank
+@every_model
+def test_energy_falls_and_mass_is_kept(solver_for, model):
+    solver = solver_for(model.case(24, time={"end": 0.5, "tolerance": 1e-5}))
+    rows = rows_of(solver)
+    assert (np.diff([row.energy for row in rows]) < 1e-14).all()
+    drift = max(abs(row.mass - rows[0].mass) for row in rows)
+    assert (drift < 1e-13) == solver.case.model.conserves_mass
+
+
+@every_model
+def test_the_same_on_one_rank_and_on_several(comm, solver_for, model):
+    if comm.size != 3:
+        pytest.skip("runs on three ranks")
+    case = model.case(22, time={"end": 0.003, "dt": 1e-4})
+    together, alone = solver_for(case), solver_for(case, MPI.COMM_SELF)
+    np.testing.assert_allclose(finish(together), finish(alone), rtol=0, atol=1e-13)
+    assert together.measure().energy == pytest.approx(alone.measure().energy, rel=1e-13)
+
+
+@pytest.mark.parametrize("name", ["negative stiffness", "ohta-kawasaki", "symbol"])
+def test_the_energy_has_every_term(solver_for, name):
+    model = MODELS[name]
+    solver = solver_for(model.case())
+    box = Box.of(solver.case)
+    stiffness = EPSILON**2 * model.symbol(box)
+    stiffness += solver.case.model.long_range / np.where(box.k2 > 0, box.k2, np.inf)
+    assert solver.measure().energy == pytest.approx(
+        box.energy(field_of(solver), stiffness), rel=1e-7
+    )
+
+
+@one_rank
+@pytest.mark.parametrize(
+    "keys",
+    [
+        MODELS["negative stiffness"].tables["kernel"],
+        {"type": "symbol", "expression": "k^2 + kx*ky"},
+    ],
+    ids=["negative", "skew"],
+)
+def test_awkward_symbols_keep_the_field_real(solver_for, keys):
+    solver = solver_for(small_case(grid=square(16), kernel=keys, time={"end": 40, "dt": 0.01}))
+    finish(solver)
+    for line in solver.stepper.current[[0, -1]]:
+        assert abs(line - np.roll(line[::-1], 1).conj()).max() < 1e-14
+
+
+@one_rank
+def test_the_gaussian_tends_to_the_local_equation_as_delta_squared(solver_for):
+    def solution(**keys):
+        initial = {"type": "expression", "expression": "0.5*sin(pi*x)*sin(pi*y)"}
+        return finish(solver_for(small_case(grid=square(32), kernel=keys, initial=initial)))
+
+    local = solution(type="local")
+    errors = [abs(solution(delta=d, symbol="exact") - local).max() for d in (0.04, 0.02, 0.01)]
+    assert orders(errors) == pytest.approx(2, abs=0.02)
+
+
+@pytest.mark.parametrize("axis", ["x", "z"])
+def test_a_flat_interface_has_the_classic_energy_and_stays_put(solver_for, axis):
+    points = [256, 5, 4] if axis == "x" else [8, 5, 256]
+    case = small_case(
+        grid={"points": points, "lower": [0, 0, 0], "upper": [3, 0.5, 3]},
+        model={"epsilon": 0.04},
+        kernel={"type": "local"},
+        initial={"type": "stripes", "axis": axis, "fraction": 0.45},
+    )
+    solver = solver_for(case)
+    first = field_of(solver)
+    assert abs(finish(solver) - first).max() < 1e-7
+    assert solver.measure().energy / (2 * 1.5) == pytest.approx(2 * 2**0.5 / 3 * 0.04, rel=1e-8)
+    assert first.mean() == pytest.approx(-0.1)
+
+
+@one_rank
+def test_flory_huggins_reaches_its_binodal(solver_for):
+    theta = 0.9 / np.arctanh(0.9)  # So that the phases are at -0.9 and 0.9.
+    case = small_case(
+        points=[256],
+        model={"epsilon": 0.02},
+        kernel={"delta": 0.02},
+        potential={"type": "flory-huggins", "theta": theta},
+        initial={"type": "stripes", "inside": 0.6, "outside": -0.6},
+        time={"end": 20, "tolerance": 1e-4},
+    )
+    assert case.potential.phases == pytest.approx((-0.9, 0.9))
+    phi = finish(solver_for(case))
+    assert (phi.min(), phi.max()) == pytest.approx((-0.9, 0.9), abs=1e-6)
+
+
+def test_flory_huggins_is_smooth_and_unclipped_past_its_cutoff():
+    potential = small_case(
+        potential={"type": "flory-huggins", "theta": 0.8, "cutoff": 0.01}
+    ).potential
+
+    def energy(phi):
+        return potential.summed(np.array([[phi]]))
+
+    assert energy(0.5) == pytest.approx(0.4 * (1.5 * np.log(1.5) + 0.5 * np.log(0.5)) - 0.125)
+    for phi in -1.3, -0.99, 0.3, 0.995, 1.0, 2.0:
+        force = np.array([[phi]])
+        potential.differentiate(force)
+        assert force[0, 0] == pytest.approx(
+            (energy(phi + 1e-7) - energy(phi - 1e-7)) / 2e-7, rel=1e-6
+        )
+
+
+@one_rank
+@pytest.mark.parametrize("time", [{"dt": 0.001}, {"tolerance": 1e-4}], ids=["fixed", "adaptive"])
+def test_default_stabilisers_follow_the_users_units(solver_for, time):
+    """c = 0.5 + 0.2 phi, with 0.032 of the energy, obeys the same equation at mobility 1 / 0.8."""
+    scaled = small_case(
+        model={"epsilon": 0.15 * 0.8**0.5, "mobility": 1 / 0.8},
+        potential={"wells": [0.3, 0.7], "height": 0.008},
+        initial={"type": "random", "mean": 0.52, "amplitude": 0.08, "seed": 7},
+        time={"end": 0.1} | time,
+    )
+    paper, own = solver_for(small_case(time={"end": 0.1} | time)), solver_for(scaled)
+    np.testing.assert_allclose(finish(own), 0.5 + 0.2 * finish(paper), atol=1e-10)
+    assert own.measure().energy == pytest.approx(0.032 * paper.measure().energy)
