@@ -1,14 +1,18 @@
 # shellcheck shell=bash
 # Runs nch-mpi within a Slurm job, and requeues the job until the run is over.
 
-# Usage: launch COMMAND... Runs it on the job's tasks, passing on Slurm's time-limit warning.
+# Usage: launch TASKS COMMAND... Runs it on that many of the job's tasks, passing on Slurm's time-limit warning.
 launch() {
-    local threads=${SLURM_CPUS_PER_TASK:-1} words launcher_pid
+    local tasks=$1 threads=${SLURM_CPUS_PER_TASK:-1} words launcher_pid
+    shift
     read -ra words <<<"${launcher:?}"
     if [[ ${words[0]##*/} == srun ]]; then
         words+=(--cpus-per-task="$threads" --kill-on-bad-exit=1)
+        if ((tasks < SLURM_NTASKS)); then  # On as few nodes as will hold them.
+            words+=(--ntasks="$tasks" --nodes="$(((tasks * SLURM_NNODES - 1) / SLURM_NTASKS + 1))")
+        fi
     else
-        words+=(-n "$SLURM_NTASKS")
+        words+=(-n "$tasks")
         ((threads == 1)) || words+=(--bind-to none)
     fi
 
@@ -39,7 +43,7 @@ run_to_the_end() {
 
     before=$(recorded checkpoint_step) || true
     [[ $before =~ ^[0-9]+$ ]] || before=0
-    launch "${nch_mpi[@]}" run --output "$output" "${limit[@]}" \
+    launch "$SLURM_NTASKS" "${nch_mpi[@]}" run --output "$output" "${limit[@]}" \
         --set "parallel.threads=${SLURM_CPUS_PER_TASK:-1}" "$@" -- "$case_file" && return
     status=$?
 

@@ -24,6 +24,7 @@ COMMANDS = (
     "movie",
     "converge",
     "reproduce",
+    "bench",
     "doctor",
 )
 # These answer a signal with a checkpoint. The rest are interrupted as any program is.

@@ -22,6 +22,7 @@ def describe_plan(case: Case, ranks: int) -> tuple[dict[str, str], list[str]]:
     conditions = Conditions(case.model, case.potential, case.kernel.survey(grid, None))
     steps = FixedClock(case.time).steps_to(case.time.end)  # Zero for adaptive steps.
     split = (f"{n} along {a}" for n, a in zip(process_grid[::-1], "yz", strict=False))
+    sent, messages = resources.traffic_per_step(grid, process_grid)
     a0, a1 = case.scheme.stabilisers
 
     facts = {
@@ -29,6 +30,7 @@ def describe_plan(case: Case, ranks: int) -> tuple[dict[str, str], list[str]]:
         "process grid": f"{counted(ranks, 'rank')}: {', '.join(split) or 'not split'}",
         "largest block": format_shape(largest_block(grid.shape, process_grid)[::-1]),
         "memory": f"about {format_bytes(memory)} a rank, {format_bytes(memory * ranks)} in all",
+        "traffic": f"{format_bytes(sent)} in {counted(messages, 'message')} from a rank, a step",
         "disk": _describe_disk(case, steps),
         "steps": f"{format(steps, ',') if steps else 'adaptive'} to t = {case.time.end:g}",
         "scheme": f"{case.scheme.name}, a0 = {a0:g}, a1 = {a1:g}",

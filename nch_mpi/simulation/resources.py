@@ -1,4 +1,4 @@
-"""What a case will need of memory and disk, worked out without allocating anything."""
+"""What a case will need of memory, network and disk, worked out without allocating anything."""
 
 from math import prod
 
@@ -9,7 +9,8 @@ from nch_mpi.base.units import counted, format_bytes, format_shape
 from nch_mpi.case.schema import Case
 from nch_mpi.parallel.collective import Comm, together
 from nch_mpi.parallel.memory import available_bytes
-from nch_mpi.spectral.process_grid import choose_process_grid, largest_block
+from nch_mpi.spectral.grid import Grid
+from nch_mpi.spectral.process_grid import ProcessGrid, choose_process_grid, largest_block
 
 LIBRARY_BYTES = 250_000_000  # Python, MPI, HDF5 and Numba.
 _REAL, _COMPLEX = 8, 16
@@ -30,6 +31,15 @@ def array_bytes_per_rank(case: Case, ranks: int) -> int:
         is_slab = prod(process_grid[1:]) == 1
         workspace = modes * _COMPLEX * (2 * ranks - is_slab) // ranks
     return state + recent + workspace
+
+
+def traffic_per_step(grid: Grid, process_grid: ProcessGrid) -> tuple[float, int]:
+    """The bytes and the messages that a rank sends, on average, in a step's exchanges."""
+    share = _COMPLEX * prod(grid.mode_shape) / prod(process_grid)
+    return (
+        sum(2 * share * (ranks - 1) / ranks for ranks in process_grid),
+        sum(2 * (ranks - 1) for ranks in process_grid),
+    )
 
 
 def checkpoint_bytes(case: Case) -> int:

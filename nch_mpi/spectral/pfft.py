@@ -1,5 +1,7 @@
 """mpi4py-fft's own transform: slower, and an independent check on the tuned one."""
 
+from itertools import pairwise
+
 import numpy as np
 from mpi4py_fft import PFFT
 
@@ -25,6 +27,12 @@ class PfftTransform(Transform):
         self._modes = self._pfft.forward.output_array.reshape(length, lines).T
         self._mode_spans = row_chunks(lines, length)
         self._scratch = np.zeros((extent(self._mode_spans[0]), length), dtype=np.complex128)
+
+    def exchange_only(self) -> None:
+        stages = pairwise(self._pfft.xfftn)
+        for transfer, (before, after) in zip(self._pfft.transfer, stages, strict=True):
+            transfer.forward(before.forward.output_array, after.forward.input_array)
+            transfer.backward(after.forward.input_array, before.forward.output_array)
 
     def close(self) -> None:
         for transfer in self._pfft.transfer:

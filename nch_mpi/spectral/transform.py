@@ -7,7 +7,6 @@ from typing import TypeVar
 import numpy as np
 
 from nch_mpi.base.arrays import Complexes, Reals
-from nch_mpi.base.stopwatch import Stopwatch
 from nch_mpi.spectral.decomposition import Decomposition
 
 T = TypeVar("T")
@@ -32,7 +31,6 @@ class Transform(ABC):
         self.layout = layout
         self.scale = 1 / layout.grid.size
         self.sweeps = 0  # Lets a user of the transform see whether another has disturbed it.
-        self.exchanging = Stopwatch()
 
     def sweep_points(self, visit: PointVisitor[T], *, read: bool, write: bool) -> list[T]:
         self.sweeps += 1
@@ -71,6 +69,10 @@ class Transform(ABC):
     def backward(self, modes: Complexes, out: Reals | None = None) -> Reals:
         self.put_modes(modes)
         return self.get_points(out)
+
+    @abstractmethod
+    def exchange_only(self) -> None:
+        """Send a step's messages and do nothing else, to time them. The field held is lost."""
 
     @abstractmethod
     def close(self) -> None: ...

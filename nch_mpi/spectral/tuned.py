@@ -70,6 +70,11 @@ class TunedTransform(Transform):
             for _ in range(threads)
         ]
 
+    def exchange_only(self) -> None:
+        for exchange in filter(None, (self._inner, self._outer)):
+            exchange.forward()
+            exchange.backward()
+
     def close(self) -> None:
         self._team.close()
 
@@ -126,19 +131,15 @@ class TunedTransform(Transform):
 
     def _leave_points(self) -> None:
         if self._inner:
-            with self.exchanging:
-                self._inner.forward()
+            self._inner.forward()
             self._transform_along_y(self._arrived_planes, self._planes, forward=True)
-        with self.exchanging:
-            self._outer.forward()
+        self._outer.forward()
 
     def _leave_modes(self) -> None:
-        with self.exchanging:
-            self._outer.backward()
+        self._outer.backward()
         if self._inner:
             self._transform_along_y(self._planes, self._arrived_planes, forward=False)
-            with self.exchanging:
-                self._inner.backward()
+            self._inner.backward()
 
     def _transform_along_y(
         self, source: ParcelledMatrix, target: ParcelledMatrix, forward: bool

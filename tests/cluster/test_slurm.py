@@ -1,5 +1,6 @@
 """The shipped job scripts on a real Slurm, which tools/slurm provides."""
 
+import csv
 import os
 import re
 import shutil
@@ -150,3 +151,16 @@ def test_srun_without_an_mpi_plugin_is_refused(site):
     assert job.wait_to_end() != ["0:0"]
     assert job.log.count("the launcher does not match") == 1, job.log
     assert not (site / "out").exists()
+
+
+def test_the_scaling_template_leaves_a_table_and_a_plot(site):
+    job = Batch(site, *SHRUNK, "jobs/scaling.slurm", "32x32x32", "16x16x16")
+    assert job.wait_to_end() == ["0:0"], job.log
+    with (site / "scaling.csv").open() as table:
+        assert [(row["scaling"], row["ranks"], row["points"]) for row in csv.DictReader(table)] == [
+            ("strong", "1", "32 x 32 x 32"),
+            ("weak", "1", "16 x 16 x 16"),
+            ("strong", "2", "32 x 32 x 32"),
+            ("weak", "2", "16 x 16 x 32"),
+        ]
+    assert (site / "scaling.png").exists()

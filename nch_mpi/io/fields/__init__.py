@@ -5,7 +5,9 @@ from pathlib import Path
 from nch_mpi.base.errors import InputError
 from nch_mpi.io.fields.base import StoredField
 from nch_mpi.io.fields.hdf5 import HDF5_SIGNATURE, open_hdf5
+from nch_mpi.io.fields.matlab import MATLAB_SIGNATURE, open_matlab
 from nch_mpi.io.fields.npy import NPY_SIGNATURE, NpyField
+from nch_mpi.io.fields.text import TextField
 
 __all__ = ["StoredField", "open_field"]
 
@@ -20,4 +22,8 @@ def open_field(path: Path, dataset: str | None, dimension: int) -> StoredField:
         return NpyField(path)
     if head.startswith(HDF5_SIGNATURE):
         return open_hdf5(path, dataset)
-    raise InputError(f"{path} is neither a .npy file nor an HDF5 file")
+    if head.startswith(MATLAB_SIGNATURE):
+        return open_matlab(path, dataset, dimension)
+    if head.startswith((b"PK\x03\x04", b"\x80")):
+        raise InputError(f"{path} is an archive or a pickle; save the array with numpy.save")
+    return TextField(path, dimension)

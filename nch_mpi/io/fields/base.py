@@ -38,3 +38,17 @@ def check_real(dtype: np.dtype[Any], path: Path) -> None:
         raise InputError(f"{path} holds complex values, but the field must be real")
     if dtype.kind not in "fiub":
         raise InputError(f"{path} holds values of type {dtype}, but the field must be real numbers")
+
+
+def choose_array(names: list[str], path: Path, wanted: str | None) -> str:
+    """The array asked for, or else the only one, or else phi."""
+    name = wanted.lstrip("/") if wanted else names[0] if len(names) == 1 else "phi"
+    if name not in names:
+        found = ", ".join(names[:20]) or "none"
+        raise InputError(f"{path} has no array {name!r}; set initial.dataset to one of: {found}")
+    return name
+
+
+def matrix_shape(shape: tuple[int, ...], dimension: int) -> tuple[int, ...]:
+    """On a 1-D grid, a single row or column is a vector."""
+    return (max(shape),) if dimension == 1 and len(shape) == 2 and 1 in shape else shape

@@ -3,10 +3,9 @@ from pathlib import Path
 import h5py
 
 from nch_mpi.base.arrays import Block, Reals
-from nch_mpi.base.errors import InputError
 from nch_mpi.io import checkpoint
 from nch_mpi.io.distributed import MAX_CALL_BYTES, Share, Storage
-from nch_mpi.io.fields.base import ArrayField, StoredField, check_real
+from nch_mpi.io.fields.base import ArrayField, StoredField, check_real, choose_array
 from nch_mpi.io.hdf5 import reading
 from nch_mpi.spectral.transform import Transform
 
@@ -50,12 +49,3 @@ def _choose_dataset(file: h5py.File, path: Path, wanted: str | None) -> str:
         lambda name, item: names.append(name) if isinstance(item, h5py.Dataset) else None
     )
     return choose_array([name for name in names if not file[name].is_scale], path, wanted)
-
-
-def choose_array(names: list[str], path: Path, wanted: str | None) -> str:
-    """The array asked for, or else phi, or else the only one."""
-    name = wanted.lstrip("/") if wanted else names[0] if len(names) == 1 else "phi"
-    if name not in names:
-        found = ", ".join(names[:20]) or "none"
-        raise InputError(f"{path} has no array {name!r}; set initial.dataset to one of: {found}")
-    return name
