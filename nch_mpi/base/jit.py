@@ -18,10 +18,9 @@ _unregistered_helpers: list[Callable[..., Any]] = []
 
 
 class Loop(Generic[P, R]):
-    def __init__(self, function: Callable[P, R], signature: str, assume_finite: bool) -> None:
+    def __init__(self, function: Callable[P, R], signature: str) -> None:
         self._function = function
         self._signature = signature
-        self._fast_math = _FAST_MATH | ({"nnan"} if assume_finite else set())
         _loops.append(self)
 
     @cached_property
@@ -34,7 +33,7 @@ class Loop(Generic[P, R]):
             register_jitable(fastmath=_FAST_MATH, error_model="numpy", forceinline=True)(
                 _unregistered_helpers.pop()
             )
-        options = {"nogil": True, "fastmath": self._fast_math, "error_model": "numpy"}
+        options = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
         code: Callable[P, R]
         try:
             code = numba.njit(self._signature, cache=True, **options)(self._function)
@@ -46,11 +45,8 @@ class Loop(Generic[P, R]):
         return self.machine_code(*args, **kwargs)
 
 
-def compiled(
-    signature: str, *, assume_finite: bool = False
-) -> Callable[[Callable[P, R]], Loop[P, R]]:
-    """Mark a loop for compilation. Minima and maxima vectorise only with `assume_finite`."""
-    return lambda function: Loop(function, signature, assume_finite)
+def compiled(signature: str) -> Callable[[Callable[P, R]], Loop[P, R]]:
+    return lambda function: Loop(function, signature)
 
 
 def helper(function: Callable[P, R]) -> Callable[P, R]:

@@ -3,27 +3,44 @@
 import numpy as np
 
 from nch_mpi.base.arrays import Complexes, Reals
-from nch_mpi.base.jit import compiled, row_of
+from nch_mpi.base.jit import compiled, helper, row_of
 
 
-@compiled("UniTuple(f8, 3)(f8[:, :])", assume_finite=True)
+@helper
+def _flipped(bits: np.int64) -> np.int64:
+    return bits ^ ((bits >> 63) & 0x7FFFFFFFFFFFFFFF)
+
+
+@helper
+def _key(value: float) -> np.int64:
+    """An integer that sorts as the value does. Maxima of integers vectorise; of floats, not."""
+    return _flipped(np.float64(value).view(np.int64))
+
+
+@helper
+def _value(key: np.int64) -> np.float64:
+    return np.int64(_flipped(key)).view(np.float64)
+
+
+@compiled("UniTuple(f8, 3)(f8[:, :])")
 def sum_and_range(block: Reals) -> tuple[float, float, float]:
-    result, least, greatest = 0.0, block[0, 0], block[0, 0]
+    result = 0.0
+    least = greatest = _key(block[0, 0])
     for line in range(len(block)):
         phi = row_of(block, line)
         of_line = 0.0  # Short sums keep the round-off of the mass small.
         for i in range(len(phi)):
             of_line += phi[i]
-            least = phi[i] if phi[i] < least else least
-            greatest = phi[i] if phi[i] > greatest else greatest
+            least, greatest = min(least, _key(phi[i])), max(greatest, _key(phi[i]))
         result += of_line
-    return result, least, greatest
+    return result, _value(least), _value(greatest)
 
 
-@compiled("UniTuple(f8, 3)(f8[:, :], f8[:, ::1], f8[:, ::1])", assume_finite=True)
+@compiled("UniTuple(f8, 3)(f8[:, :], f8[:, ::1], f8[:, ::1])")
 def change_sums(block: Reals, previous: Reals, earlier: Reals) -> tuple[float, float, float]:
     """The two sums in `schemes.base.Change`, and the largest change at any point."""
-    squared = weighted = largest = 0.0
+    squared = weighted = 0.0
+    largest = _key(0.0)
     for line in range(len(block)):
         phi, before, long_before = row_of(block, line), previous[line], earlier[line]
         for i in range(len(phi)):
@@ -32,8 +49,8 @@ def change_sums(block: Reals, previous: Reals, earlier: Reals) -> tuple[float, f
             q = (3 * before[i] - long_before[i]) / 2
             squared += u2
             weighted += (p * p + p * q + q * q) * u2
-            largest = u2 if u2 > largest else largest
-    return squared, weighted, np.sqrt(largest)
+            largest = max(largest, _key(u2))
+    return squared, weighted, np.sqrt(_value(largest))
 
 
 @compiled("f8(c16[:, ::1], f8[:, ::1], f8[::1])")

@@ -15,8 +15,8 @@ from nch_mpi.spectral.exchange import Exchange, ParcelledMatrix
 from nch_mpi.spectral.routes import Routes, pencil_routes, slab_routes
 from nch_mpi.spectral.transform import ModeVisitor, PointVisitor, T, Transform
 
-# A block, its source and ducc0's own buffers should share a core's second-level cache.
-BLOCK_BYTES = 1 << 18
+# Measured: smaller blocks lose to the cost of calls, and larger ones gain no more from the cache.
+BLOCK_BYTES = 1 << 19
 # ducc0 transforms this many lines at once with AVX-512.
 _VECTOR_LINES = 8
 _CACHE_LINE_BYTES = 64

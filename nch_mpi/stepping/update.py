@@ -14,23 +14,18 @@ _ARGUMENTS = (
 
 
 @helper
-def _implicit_part(
+def _factors(
     weights: tuple[float, ...], dt: float, mobility: float, stiffness: float
-) -> tuple[float, float, float]:
-    """The factor of u - rho v; one over that of u; and how much u falls for a unit rise in mu."""
-    a0, a1, alpha, _, _, _, theta = weights
+) -> tuple[_Factors, float, float]:
+    """The factors of v, phi, F'(phi) and F'(phi-) in u. Then, for the error estimate, the factor
+    of u - rho v in mu, and how far u falls for a unit rise in mu."""
+    a0, a1, alpha, gamma, beta, rho, theta = weights
     regulariser = a0 + theta * stiffness
     inverse = 1 / (alpha + dt * mobility * (regulariser + a1 * dt))
-    return regulariser, inverse, dt * mobility * inverse
-
-
-@helper
-def _factors(weights: tuple[float, ...], dt: float, mobility: float, stiffness: float) -> _Factors:
-    """The factors of v, phi, F'(phi) and F'(phi-) in u."""
-    _, _, _, gamma, beta, rho, _ = weights
-    regulariser, inverse, response = _implicit_part(weights, dt, mobility, stiffness)
+    response = dt * mobility * inverse
     of_change = gamma * inverse + response * (rho * regulariser - beta * stiffness)
-    return of_change, -response * stiffness, -response * (1 + beta), response * beta
+    factors = of_change, -response * stiffness, -response * (1 + beta), response * beta
+    return factors, regulariser, response
 
 
 @helper
@@ -71,7 +66,7 @@ def update_in_place(
         old_force, line_mobility = previous_force[line], mobility_of_line[line]
         for j in range(len(mobility_along_line)):
             mobility = line_mobility + mobility_along_line[j]
-            factors = _factors(weights, dt, mobility, stiffness[line, j])
+            factors, _, _ = _factors(weights, dt, mobility, stiffness[line, j])
             force = _times(scale, work[j])
             new = phi[j] + _increment(factors, phi[j], phi[j] - old[j], force, old_force[j])
             work[j], old[j], old_force[j] = new, new, force
@@ -106,8 +101,7 @@ def update_on_trial(
         for j in range(len(mobility_along_line)):
             mobility = line_mobility + mobility_along_line[j]
             now, v, force = phi[j], phi[j] - old[j], _times(scale, sums[j])
-            regulariser, _, response = _implicit_part(weights, dt, mobility, stiffness[line, j])
-            factors = _factors(weights, dt, mobility, stiffness[line, j])
+            factors, regulariser, response = _factors(weights, dt, mobility, stiffness[line, j])
             u = _increment(factors, now, v, force, old_force[j])
             sums[j], new[j], old_force[j] = now + u, now + u, force
 

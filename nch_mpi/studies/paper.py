@@ -43,7 +43,7 @@ class Plan:
     convergence_points: int = 1024
     halvings: int = 8
     shrink: int = 1  # The coarsening box is this many times smaller a side, at the same spacing.
-    tolerance: float = 1e-4
+    tolerance: float = 1e-3
     fit_window: tuple[float, float] = (1, 100)
     end: float = 10000
     tables: tuple[Table, ...] = (TABLE_1, TABLE_2, TABLE_2_EXACT)
@@ -113,5 +113,5 @@ def _square(points: int, half_width: float) -> dict[str, Any]:
 PICTURED = coarsening_name(TABLE_2, 0.04)
 FULL = Plan()
 QUICK = Plan(
-    convergence_points=64, shrink=2, tolerance=1e-3, fit_window=(1, 30), tables=(TABLE_1, TABLE_2)
+    convergence_points=64, shrink=2, tolerance=3e-3, fit_window=(1, 30), tables=(TABLE_1, TABLE_2)
 )
