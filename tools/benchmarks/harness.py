@@ -13,6 +13,7 @@ from nch_mpi.case.schema import Case
 from nch_mpi.simulation.solver import Solver
 
 WORLD = MPI.COMM_WORLD
+HEADLINE_SIZES = ("1024^2", "2048^2", "128^3", "256^3")
 LENGTH, EPSILON, DELTA, DT = 4 * math.pi, 0.1, 0.05, 0.001
 
 # None on a rank that sits the turn out.
@@ -71,7 +72,9 @@ def ratio(numerators: Sequence[float], denominators: Sequence[float]) -> float:
 
 def print_row(cells: Iterable[object]) -> None:
     if WORLD.rank == 0:
-        texts = (f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in cells)
+        texts = (
+            f"{cell:.3g}" if isinstance(cell, float) and cell < 999 else str(cell) for cell in cells
+        )
         print("|", " | ".join(texts), "|", flush=True)
 
 

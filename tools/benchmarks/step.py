@@ -10,10 +10,9 @@ from mpi4py import MPI
 from mpi4py_fft import fftw
 
 from tools.benchmarks import harness
-from tools.benchmarks.harness import WORLD, Task, print_row, ratio
+from tools.benchmarks.harness import HEADLINE_SIZES, WORLD, Task, print_row, ratio
 from tools.benchmarks.textbook import Textbook
 
-HEADLINE_SIZES = ("1024^2", "2048^2", "128^3", "256^3")
 TURNS = 9
 
 
