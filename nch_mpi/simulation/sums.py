@@ -40,17 +40,17 @@ def sum_and_range(block: Reals) -> tuple[float, float, float]:
 def change_sums(block: Reals, previous: Reals, earlier: Reals) -> tuple[float, float, float]:
     """The two sums in `schemes.base.Change`, and the largest change at any point."""
     squared = weighted = 0.0
-    largest = _key(0.0)
+    least = greatest = _key(block[0, 0] - previous[0, 0])
     for line in range(len(block)):
         phi, before, long_before = row_of(block, line), previous[line], earlier[line]
         for i in range(len(phi)):
-            u2 = (phi[i] - before[i]) ** 2
+            u = phi[i] - before[i]
             p = (phi[i] + before[i]) / 2
             q = (3 * before[i] - long_before[i]) / 2
-            squared += u2
-            weighted += (p * p + p * q + q * q) * u2
-            largest = max(largest, _key(u2))
-    return squared, weighted, np.sqrt(_value(largest))
+            squared += u * u
+            weighted += (p * p + p * q + q * q) * u * u
+            least, greatest = min(least, _key(u)), max(greatest, _key(u))
+    return squared, weighted, max(-_value(least), _value(greatest))
 
 
 @compiled("f8(c16[:, ::1], f8[:, ::1], f8[::1])")

@@ -1,0 +1,47 @@
+"""What a released version wrote must open whole for good. Never regenerate these folders."""
+
+import shutil
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+
+from nch_mpi import Simulation, load_case, open_run
+from nch_mpi.io.checkpoint import Checkpoint
+from nch_mpi.parallel.collective import on_root
+from tests.reference import Box, evolve
+
+VERSION_1 = Path(__file__).parent / "version_1"
+
+
+@pytest.mark.parametrize("name", ["fixed", "adaptive"])
+def test_a_stored_run_opens_and_continues(comm, shared_path, name):
+    folder = shared_path / name
+    on_root(comm, lambda: shutil.copytree(VERSION_1 / name, folder))
+    stored = open_run(VERSION_1 / name)
+    end = 2 * stored.record["time"]
+    case = load_case(VERSION_1 / f"{name}.toml", {"time.end": end})
+    with Simulation(case) as simulation:
+        record = simulation.run(folder)
+    assert (record["time"], record["step"] - record["launch_steps"]) == (end, stored.record["step"])
+
+    run, box = open_run(folder), Box.of(case)
+    for column, values in stored.diagnostics.items():
+        np.testing.assert_array_equal(run.diagnostics[column][: len(values)], values)
+    stiffness = case.model.epsilon**2 * box.symbol(box.gaussian(case.kernel.delta))
+    scheme = {key: record["case"]["scheme"][key] for key in ("a0", "a1")}
+    levels = evolve(box, run.snapshots[0][...], run.diagnostics["dt"][1:], stiffness, **scheme)
+    assert len(run.snapshots) == 3
+    for snapshot in run.snapshots:
+        np.testing.assert_allclose(snapshot[...], levels[snapshot.step], rtol=0, atol=1e-13)
+
+
+@pytest.mark.parametrize("name", ["fixed", "adaptive"])
+def test_a_stored_checkpoint_verifies_and_is_laid_out_as_documented(name):
+    (path,) = (VERSION_1 / name).glob("checkpoints/*.h5")
+    Checkpoint.open(path).verify()
+    coefficients = np.fft.rfftn(open_run(VERSION_1 / name).snapshots[-1][...], norm="forward")
+    with h5py.File(path, locking=False) as file:
+        assert file.attrs["format_version"] == 1
+        np.testing.assert_allclose(file["current"], np.moveaxis(coefficients, 0, -1), atol=1e-15)

@@ -1,0 +1,81 @@
+"""The manual is complete, its links lead somewhere, and its examples run."""
+
+import re
+import tomllib
+
+import pytest
+
+from nch_mpi import Simulation
+from nch_mpi.case.faults import kind_of, tables_in
+from nch_mpi.case.load import make_case
+from nch_mpi.case.schema import Case
+from nch_mpi.cli.program import COMMANDS
+from nch_mpi.inputs.expression import _FUNCTIONS
+from nch_mpi.running.recorder import COLUMNS
+from tests.cases import read_record, small_case, tables
+from tests.launching import ROOT, python
+
+PAGES = {path: path.read_text() for path in [ROOT / "README.md", *ROOT.glob("docs/*.md")]}
+CASE_FILE = PAGES[ROOT / "docs/case-file.md"]
+
+
+def examples(language, text):
+    return re.findall(rf"(?ms)^```{language}\n(.*?)^```", text)
+
+
+def keys_and_kinds(annotation):
+    for table in tables_in(annotation):
+        if kind := kind_of(table):
+            yield f'"{kind}"'
+        for key, field in table.model_fields.items():
+            if key != "kernel":  # A sum's terms, whose keys users write side by side.
+                yield key
+            yield from keys_and_kinds(field.annotation)
+
+
+@pytest.mark.parametrize("name", [name for name in Case.model_fields if name != "description"])
+def test_every_key_is_described_under_its_table(name):
+    section = CASE_FILE.partition(f"\n## [{name}]\n")[2].partition("\n## ")[0]
+    keys = set(keys_and_kinds(Case.model_fields[name].annotation))
+    assert keys
+    assert {key for key in keys if f"`{key}`" not in section} == set()
+
+
+def test_every_function_command_and_page_is_named():
+    listed = CASE_FILE.partition("these functions:")[2].partition("\n## ")[0]
+    assert set(listed.split()) == set(_FUNCTIONS)
+    assert [c for c in COMMANDS if f"nch-mpi {c}" not in "".join(PAGES.values())] == []
+    readme = PAGES[ROOT / "README.md"]
+    assert [page for page in ROOT.glob("docs/*.md") if f"docs/{page.name}" not in readme] == []
+
+
+@pytest.mark.one_rank
+def test_every_column_and_key_of_the_record_is_described(comm, shared_path):
+    with Simulation(small_case()) as simulation:
+        simulation.run(shared_path)
+    outputs = PAGES[ROOT / "docs/outputs.md"]
+    assert [key for key in (*COLUMNS, *read_record(shared_path)) if f"`{key}`" not in outputs] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", PAGES[page]):
+        path = (page.parent / target).resolve() if target else page
+        assert path.exists()
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.*)", PAGES[path].lower())
+            assert anchor in [re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings]
+
+
+def test_the_toml_examples_are_accepted():
+    found = examples("toml", "".join(PAGES.values()))
+    assert found
+    for text in found:
+        make_case(**tables() | tomllib.loads(text))
+
+
+@pytest.mark.parametrize("ranks", [None, 3])
+def test_the_python_examples_run(tmp_path, ranks):
+    script = "\n".join(examples("python", "".join(PAGES.values())))
+    assert python("-c", script, ranks=ranks, cwd=tmp_path).count("finished after") == 1
+    assert read_record(tmp_path / "side_0")["ranks"] == (2 if ranks else 1)
