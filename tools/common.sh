@@ -24,6 +24,7 @@ apt_install() {
 # Enters the project's environment, and lets Open MPI start as root and on few cores.
 activate() {
     export PATH=$venv/bin:$PATH
+    unset PYTHONDONTWRITEBYTECODE # Or every rank of every launch would compile the package again.
     export OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1
     export OMPI_MCA_rmaps_base_oversubscribe=1 PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe
 }

@@ -1,7 +1,7 @@
 """Loops compiled by Numba on first use, cached on disk where the disk allows."""
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, Generic, ParamSpec, TypeVar
 
 import numpy as np
@@ -53,6 +53,14 @@ def helper(function: Callable[P, R]) -> Callable[P, R]:
     """Let compiled loops call this function."""
     _unregistered_helpers.append(function)
     return function
+
+
+@cache
+def load_compiler() -> None:
+    """The slow part of Numba's start, which touches no cache."""
+    import numba
+
+    numba.njit("void()")(lambda: None)
 
 
 def compile_loops() -> None:

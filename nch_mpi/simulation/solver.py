@@ -9,7 +9,7 @@ import numpy as np
 
 from nch_mpi.base.arrays import Complexes, Reals
 from nch_mpi.base.errors import RunError
-from nch_mpi.base.jit import compile_loops
+from nch_mpi.base.jit import compile_loops, load_compiler
 from nch_mpi.case.schema import Case
 from nch_mpi.io.checkpoint import Checkpoint
 from nch_mpi.io.distributed import Storage
@@ -38,6 +38,7 @@ class Solver:
         self.transform = case.parallel.transform(case.grid, comm)
         self.layout = self.transform.layout
         self.storage = Storage(comm, allow_mpi_io=case.parallel.hdf5 == "auto")
+        load_compiler()
         # One rank fills Numba's cache, and the others find it full.
         on_root(comm, compile_loops)
         compile_loops()
