@@ -126,7 +126,9 @@ def test_twenty_kills_at_random_moments_change_no_bit(tmp_path):
     def is_writing():
         return any(folder.glob("*/.*.partial"))
 
-    for kill in range(22):
+    for kill in range(35):
+        if kill >= 22 and inside_writes >= 3:  # A write may end before the kill arrives.
+            break
         target = newest_checkpoint(folder) + chance.randrange(1, 30)
         with start_nch("run", case, "--output", folder, ranks=2) as job:
             job.wait_for(lambda: len(job.ranks()) == 2)
