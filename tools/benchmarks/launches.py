@@ -16,7 +16,7 @@ from nch_mpi.gallery import CASES
 REPORT_PEAK = """
 import atexit, resource
 from nch_mpi.__main__ import main
-atexit.register(lambda: print("peak", resource.getrusage(resource.RUSAGE_SELF).ru_maxrss))
+atexit.register(lambda: print(f"peak {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss} kB"))
 main()
 """
 

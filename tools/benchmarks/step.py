@@ -40,15 +40,20 @@ def contenders(shape: tuple[int, ...]) -> dict[str, Task]:
     case = harness.coarsening_case(shape)
     physics = harness.LENGTH, harness.EPSILON, harness.DELTA, harness.DT
     is_first = WORLD.rank == 0
+    alone = harness.started(case, MPI.COMM_SELF)
+    threaded = harness.coarsening_case(shape, parallel={"threads": 2})
     tasks = {
         "ducc0": bare_ducc0(shape) if is_first else None,
         "fftw": bare_fftw(shape) if is_first else None,
         "textbook 1": Textbook(shape, MPI.COMM_SELF, *physics).step if is_first else None,
-        "step 1": harness.started(case, MPI.COMM_SELF).step if is_first else None,
+        "threads": harness.started(threaded, MPI.COMM_SELF).step if is_first else None,
+        "step 1": alone.step if is_first else None,
     }
     harness.rest_until_all_arrive()
     return tasks | {
         "step 2": harness.started(case, WORLD).step,
+        # Two runs that share no data, but wait for each other: the most that two cores give.
+        "copies": lambda: (alone.step(), WORLD.Barrier()),
         "textbook 2": Textbook(shape, WORLD, *physics).step,
     }
 
@@ -61,7 +66,9 @@ def main(sizes: list[str]) -> None:
         "textbook / step, 1 rank",
         "2 ranks",
         "step / bare transforms",
-        "1 rank / 2 ranks",
+        "speed-up, 2 ranks",
+        "2 threads",
+        "2 copies",
     )
     headline = []
     for size in sizes or (*HEADLINE_SIZES, "512^2", "600^2"):
@@ -74,6 +81,8 @@ def main(sizes: list[str]) -> None:
             ratio(seconds["textbook 2"], two),
             ratio(one, bare),
             ratio(one, two),
+            ratio(one, seconds["threads"]),
+            2 * ratio(one, seconds["copies"]),
         ]
         print_row([size, 1000 * median(one), 1000 * median(two), *ratios])
         if size in HEADLINE_SIZES:
