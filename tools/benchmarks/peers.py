@@ -2,7 +2,8 @@
 
 Each peer is timed if it is installed, on one core:
 
-    apt install libfftw3-mpi-dev && CC=mpicc .venv/bin/pip install dedalus exponax
+    apt install libfftw3-mpi-dev
+    CC=mpicc .venv/bin/pip install --no-build-isolation dedalus exponax
 """
 
 import logging
@@ -56,6 +57,7 @@ def dedalus(shape: Shape) -> Callable[[], object]:
 
 def exponax(shape: Shape) -> Callable[[], object]:
     """Its own Cahn-Hilliard stepper, compiled, in double precision, and kept in Fourier space."""
+    import equinox
     import exponax as ex
     import jax
 
@@ -63,7 +65,8 @@ def exponax(shape: Shape) -> Callable[[], object]:
     stepper = ex.stepper.reaction.CahnHilliard(
         len(shape), LENGTH, shape[0], DT, diffusivity=1.0, gamma=EPSILON**2, order=2
     )
-    step, state = jax.jit(stepper.step_fourier), [ex.fft(jax.numpy.asarray(noise(shape)[None]))]
+    step = equinox.filter_jit(stepper.step_fourier)
+    state = [ex.fft(jax.numpy.asarray(noise(shape)[None]))]
 
     def advance() -> None:
         state[0] = step(state[0]).block_until_ready()
@@ -76,7 +79,7 @@ def main(sizes: list[str]) -> None:
     codes = [ours, textbook, *(peer for peer in (dedalus, exponax) if find_spec(peer.__name__))]
     names = [code.__name__ for code in codes]
     harness.print_header("grid", "ms a step", *(f"{name} / ours" for name in names[1:]))
-    for size in sizes or ("1024^2", "128^3"):
+    for size in sizes or ("1024^2", "64^3"):
         shape = harness.parse_size(size)
         tasks = {code.__name__: code(shape) for code in codes}
         seconds = harness.take_turns(tasks, calls=max(2, 4 * 10**6 // prod(shape)), turns=7)
