@@ -9,7 +9,7 @@ def main() -> None:
     signals.hold()
     environment.forbid_thread_pools()
     environment.defer_mpi_start()
-    gc.set_threshold(100_000)  # The imports make a million objects, and no garbage.
+    gc.set_threshold(100_000)  # The imports make many objects, and little garbage.
 
     from nch_mpi.cli.program import execute
 
