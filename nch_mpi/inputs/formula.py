@@ -22,6 +22,7 @@ class Formula:
     """A function's parameters are matched to the variables by name."""
 
     def __init__(self, source: Source, variables: Sequence[str]) -> None:
+        self._arguments = source, variables
         self._function: Callable[..., Any]
         if callable(source):
             self._function, self.names = source, _parameters(source, variables)
@@ -30,6 +31,10 @@ class Formula:
         else:
             self._function = expression = Expression(source, variables)
             self.names = expression.names
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A case travels between ranks as a pickle, which a parsed expression cannot be."""
+        return Formula, self._arguments
 
     def __call__(self, **variables: Any) -> Any:
         with np.errstate(all="ignore"):
