@@ -1,5 +1,7 @@
 """What a released version wrote must open whole for good. Never regenerate these folders."""
 
+import json
+import re
 import shutil
 from pathlib import Path
 
@@ -10,6 +12,7 @@ import pytest
 from nch_mpi import Simulation, load_case, open_run
 from nch_mpi.io.checkpoint import Checkpoint
 from nch_mpi.parallel.collective import on_root
+from tests.launching import python
 from tests.reference import Box, evolve
 
 VERSION_1 = Path(__file__).parent / "version_1"
@@ -45,3 +48,14 @@ def test_a_stored_checkpoint_verifies_and_is_laid_out_as_documented(name):
     with h5py.File(path, locking=False) as file:
         assert file.attrs["format_version"] == 1
         np.testing.assert_allclose(file["current"], np.moveaxis(coefficients, 0, -1), atol=1e-15)
+
+
+@pytest.mark.parametrize("ranks", [None, 2])
+def test_a_script_for_the_first_release_finds_the_same(tmp_path, ranks):
+    output = python(VERSION_1 / "script.py", ranks=ranks, cwd=tmp_path)
+    found = json.loads(re.search(r"(?m)^{.*}$", output)[0])
+    expected = json.loads((VERSION_1 / "script.json").read_text())
+    assert found.keys() == expected.keys()
+    for name, values in expected.items():
+        got, wanted = np.array([found[name], values], dtype=float)  # None becomes NaN.
+        np.testing.assert_allclose(got, wanted, rtol=1e-12, atol=1e-13, err_msg=name)
