@@ -7,21 +7,21 @@ the command line starts quickly.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from nch_mpi.base.errors import InputError, RunError
+from nch_mpi.errors import InputError, RunError
 from nch_mpi.parallel.environment import protect_parallel_writes
 
 if TYPE_CHECKING:
     from nch_mpi.analysis.results import open_run
-    from nch_mpi.api import Simulation
     from nch_mpi.case.load import load_case, make_case
     from nch_mpi.case.schema import Case
+    from nch_mpi.simulation import Simulation
 
 __version__ = "0.1.0"
 __all__ = ["Case", "InputError", "RunError", "Simulation", "load_case", "make_case", "open_run"]
 
 _HOMES = {
     "Case": "case.schema",
-    "Simulation": "api",
+    "Simulation": "simulation",
     "load_case": "case.load",
     "make_case": "case.load",
     "open_run": "analysis.results",

@@ -69,7 +69,11 @@ def gathered(layout, block):
 
 
 def field_of(solver):
-    return gathered(solver.layout, solver.field_at(solver.now.time))
+    return gathered(solver.space.layout, solver.field_at(solver.now.time).whole())
+
+
+def modes_of(solver):
+    return solver.levels()["current"].whole()
 
 
 def finish(solver):

@@ -9,16 +9,16 @@ from hypothesis import strategies as st
 
 from nch_mpi import InputError, load_case
 from nch_mpi.case.faults import kind_of, tables_in
+from nch_mpi.case.gallery import CASES
 from nch_mpi.case.load import build_case
+from nch_mpi.case.parallel import Parallel
 from nch_mpi.case.schema import Case
-from nch_mpi.gallery import CASES
-from nch_mpi.inputs.expression import Expression
 from nch_mpi.io.checkpoint import Checkpoint, write_checkpoint
 from nch_mpi.io.distributed import Storage
-from nch_mpi.spectral.engines import Parallel
+from nch_mpi.model.expression import Expression
 from nch_mpi.spectral.process_grid import candidates
 from tests.cases import tables
-from tests.spectral.test_transform import assert_matches_numpy, unit_grid
+from tests.spectral.test_engines import assert_matches_numpy, unit_grid
 
 
 def seeded(examples):
@@ -97,10 +97,11 @@ def test_transforms_and_checkpoints_round_trip(comm, shared_path, points, choice
 
     path, storage = shared_path / "checkpoint.h5", Storage(comm)
     whole = np.random.default_rng(0).normal(size=(*grid.mode_shape, 2)).view(complex)[..., 0]
-    with closing(parallel.transform(grid, comm).layout) as layout:
+    with closing(parallel.space(grid, comm)) as space:
+        layout = space.layout
         levels = {"current": whole[layout.mode_block].copy()}
         write_checkpoint(path, {}, {"moment": {"step": 0, "time": 0}}, levels, layout, storage)
-    with closing(Parallel().transform(grid, comm).layout) as layout:
-        levels = {"current": layout.new_modes()}
-        Checkpoint.open(path).read(levels, layout, storage)
-        assert levels["current"].tobytes() == whole[layout.mode_block].tobytes()
+    with closing(Parallel().space(grid, comm)) as space:
+        view = space.view(space.blank("modes", "complex"))
+        Checkpoint.open(path).read({"current": view}, space.layout, storage)
+        assert view.whole().tobytes() == whole[space.layout.mode_block].tobytes()

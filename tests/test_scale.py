@@ -8,17 +8,17 @@ import numpy as np
 import pytest
 
 from nch_mpi import InputError
-from nch_mpi.base.arrays import pieces, shape_of
 from nch_mpi.io.checksum import block_checksum
 from nch_mpi.model.noise import add_noise, uniform_stream
-from nch_mpi.simulation.resources import traffic_per_step
-from nch_mpi.spectral.exchange import end_of
+from nch_mpi.parallel.blocks import pieces, shape_of
+from nch_mpi.run.resources import traffic_per_step
+from nch_mpi.spectral.engines.exchange import end_of
+from nch_mpi.spectral.engines.routes import slab_routes
 from nch_mpi.spectral.process_grid import MAX_MODES_PER_RANK, check_countable
-from nch_mpi.spectral.routes import slab_routes
 from tests.cases import read_snapshots, small_case, write_case
 from tests.launching import IS_OPEN_MPI, nch, python
 from tests.reference import Box, evolve
-from tests.spectral.test_transform import unit_grid
+from tests.spectral.test_engines import unit_grid
 
 needs_open_mpi = pytest.mark.skipif(not IS_OPEN_MPI, reason="uses Open MPI's options")
 TCP_ONLY = {

@@ -1,1 +1,1 @@
-"""Fits, plots and movies from a run's folder, finished or not. Nothing here starts MPI."""
+"""What is made of runs: fits, plots, movies, convergence studies and timings."""

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from nch_mpi.analysis.results import Run
-from nch_mpi.base.arrays import Reals
-from nch_mpi.base.errors import InputError
+from nch_mpi.errors import InputError
+from nch_mpi.parallel.blocks import Reals
 
 Window = tuple[float, float]
 

@@ -5,18 +5,19 @@ from pathlib import Path
 import numpy as np
 from matplotlib.animation import AbstractMovieWriter, FFMpegWriter, PillowWriter
 
-from nch_mpi.analysis.figures import new_figure
-from nch_mpi.analysis.pictures import View
-from nch_mpi.base.errors import InputError
+from nch_mpi.analysis.results import Run
+from nch_mpi.errors import InputError
 from nch_mpi.io import atomic
+from nch_mpi.io.figures import new_figure
+from nch_mpi.io.plane import Plane
 
 
 def default_suffix() -> str:
     return ".mp4" if FFMpegWriter.isAvailable() else ".gif"
 
 
-def write_movie(view: View, path: Path, frames_per_second: int) -> None:
-    run = view.run
+def write_movie(run: Run, normal: int, path: Path, frames_per_second: int) -> None:
+    plane = Plane(run.record["case"], normal)
     if len(run.snapshots) < 2:
         raise InputError(
             f"{run.path} has {len(run.snapshots)} snapshot(s), too few for a movie; ask for more "
@@ -25,14 +26,14 @@ def write_movie(view: View, path: Path, frames_per_second: int) -> None:
     writer = _writer(path, frames_per_second)
     figure = new_figure(6, 5.2)
     axes = figure.add_subplot()
-    scale = view.colour_scale(np.array([run.diagnostics["phi_min"], run.diagnostics["phi_max"]]))
-    view.add_colour_bar(figure, scale)
+    scale = plane.colour_scale(np.array([run.diagnostics["phi_min"], run.diagnostics["phi_max"]]))
+    plane.add_colour_bar(figure, scale)
     with atomic.writing(path):
         path.parent.mkdir(parents=True, exist_ok=True)
         with writer.saving(figure, path, dpi=100):
             for snapshot in run.snapshots:
                 axes.clear()
-                view.draw(axes, view.read(snapshot), snapshot.time, scale)
+                plane.draw(axes, plane.flattened(snapshot[plane.part]), snapshot.time, scale)
                 writer.grab_frame()
                 figure.set_layout_engine("none")  # Or the picture would shift with its title.
 

@@ -7,9 +7,9 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from nch_mpi.analysis import curves, pictures
-from nch_mpi.analysis.figures import plain
 from nch_mpi.analysis.fit import Window
 from nch_mpi.analysis.results import Run
+from nch_mpi.io.figures import plain
 
 
 def standard_figures(runs: Sequence[Run], window: Window | None) -> Iterator[tuple[str, Figure]]:
@@ -29,5 +29,5 @@ def standard_figures(runs: Sequence[Run], window: Window | None) -> Iterator[tup
         suffix = "".join(f"_{part}" for part in name.parts) if len(runs) > 1 else ""
         if run.snapshots:
             yield f"snapshots{suffix}", pictures.montage_figure(run)
-        if run.snapshots and pictures.View(run).grid.dimension == 3:
+        if run.snapshots and len(run.record["case"]["grid"]["points"]) == 3:
             yield f"slices{suffix}", pictures.slices_figure(run)

@@ -1,36 +1,18 @@
 """A run's folder, opened for reading."""
 
-from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
-import numpy as np
-
-from nch_mpi.base.arrays import Reals
 from nch_mpi.io.folder import Folder
-from nch_mpi.io.hdf5 import reading
 from nch_mpi.io.record import read_record
-from nch_mpi.io.snapshots import list_snapshots
+from nch_mpi.io.snapshots import Snapshot, list_snapshots
 from nch_mpi.io.table import read_table
+from nch_mpi.parallel.blocks import Reals
 
-
-@dataclass(frozen=True)
-class Snapshot:
-    path: Path
-    time: float
-    step: int
-
-    def __getitem__(self, index: Any) -> Reals:
-        """Read that part of phi[z, y, x] alone. `snapshot[...]` is all of it."""
-        with reading(self.path) as file:
-            return np.asarray(file["phi"][index])
-
-    def structure_factor(self) -> tuple[Reals, Reals]:
-        """The shells' wavenumbers k, and S(k)."""
-        with reading(self.path) as file:
-            return file["k"][...], file["structure_factor"][...]
+if TYPE_CHECKING:
+    import xarray
 
 
 class Run:
@@ -48,9 +30,15 @@ class Run:
 
     @cached_property
     def snapshots(self) -> list[Snapshot]:
-        return [Snapshot(*entry) for entry in list_snapshots(self._folder)]
+        return list_snapshots(self._folder)
+
+    def to_xarray(self) -> "xarray.Dataset":
+        """`phi` over `time`, read as it is indexed, and the table over `diagnostics_time`."""
+        from nch_mpi.io.labelled import run_dataset
+
+        return run_dataset(self.record["case"], self.snapshots, self.diagnostics)
 
 
 def open_run(path: str | PathLike[str]) -> Run:
-    """Open a run's folder. It may still be running, and no MPI launcher is needed."""
+    """Open a run's folder. It may still be running, and MPI is not started."""
     return Run(Path(path))

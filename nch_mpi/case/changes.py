@@ -4,9 +4,9 @@ import tomllib
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from nch_mpi.base.errors import InputError
-from nch_mpi.inputs.table import normalised
-from nch_mpi.stepping.timing import STEP_KEYS
+from nch_mpi.errors import InputError
+from nch_mpi.model.settings import normalised
+from nch_mpi.schemes.timing import STEP_KEYS
 
 
 def parse_settings(settings: Iterable[str]) -> dict[str, Any]:

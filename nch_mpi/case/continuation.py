@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from nch_mpi.case.schema import Case
-from nch_mpi.stepping.instants import slack
-from nch_mpi.stepping.timing import Timing
+from nch_mpi.schemes.times import slack
+from nch_mpi.schemes.timing import Timing
 
 _FREE_TABLES = ("description", "output", "checkpoint", "parallel")
 

@@ -6,8 +6,8 @@ from typing import Any, get_args, get_origin
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from nch_mpi.inputs.spelling import suggestion
-from nch_mpi.inputs.table import Table
+from nch_mpi.model.settings import Table
+from nch_mpi.wording import suggestion
 
 _MOST_FAULTS = 50
 _PLAIN_WORDS = {

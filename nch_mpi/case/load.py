@@ -7,14 +7,16 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from nch_mpi.base.errors import InputError
 from nch_mpi.case.changes import apply_changes
 from nch_mpi.case.faults import describe_faults
 from nch_mpi.case.schema import Case
 from nch_mpi.case.toml import parse_toml
-from nch_mpi.inputs.text import read_text
+from nch_mpi.errors import InputError
+from nch_mpi.io.text import read_text
+from nch_mpi.schemes.times import slack
 
 MAX_CASE_BYTES = 1_000_000
+_CHANGEABLE = "model", "kernel", "potential", "scheme", "time"
 
 
 def load_case(path: str | PathLike[str], changes: Mapping[str, Any] | None = None) -> Case:
@@ -32,7 +34,22 @@ def make_case(**tables: Any) -> Case:
 
 
 def changed(case: Case, changes: Mapping[str, Any]) -> Case:
-    return build_case(case.model_dump(exclude_none=True), changes)
+    return build_case(case.model_dump(exclude_none=True, exclude_unset=True), changes)
+
+
+def changed_midway(case: Case, changes: Mapping[str, Any], time: float) -> Case:
+    """For a simulation that has reached `time`, and goes on from there."""
+    for key in map(str, changes):
+        if key.partition(".")[0].strip().lower() not in _CHANGEABLE:
+            raise InputError(f"{key}: cannot be changed; only {', '.join(_CHANGEABLE)} keys can")
+    new = changed(case, changes)
+    if "start" not in new.time.model_fields_set:  # A whole new [time] need not repeat it.
+        new = changed(new, {"time.start": case.time.start})
+    if new.time.start != case.time.start:
+        raise InputError("time.start: cannot be changed, since the time goes on from where it is")
+    if new.time.end < time - slack(time):
+        raise InputError(f"time.end: is {new.time.end:g}, but the simulation has reached {time:g}")
+    return new
 
 
 def build_case(

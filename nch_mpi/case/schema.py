@@ -3,36 +3,38 @@
 from math import sqrt
 from typing import Any, Self
 
-from pydantic import Field, ValidationInfo, field_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from nch_mpi.initial import AnyInitial
-from nch_mpi.inputs.table import Count, Positive, Table
+from nch_mpi.case.kinds import AnyInitial, AnyKernel, AnyPotential, AnyScheme
+from nch_mpi.case.output import Output
+from nch_mpi.case.parallel import Parallel
 from nch_mpi.model.equation import Model
-from nch_mpi.model.kernels import AnyKernel
-from nch_mpi.model.potentials import AnyPotential
 from nch_mpi.model.potentials.double_well import DoubleWell
-from nch_mpi.spectral.engines import Parallel
-from nch_mpi.spectral.grid import Grid
-from nch_mpi.stepping.adaptive import RELATIVE_A1
-from nch_mpi.stepping.schemes import AnyScheme
-from nch_mpi.stepping.schemes.cn2 import CrankNicolson
-from nch_mpi.stepping.timetable import Times, Timetable
-from nch_mpi.stepping.timing import Timing
+from nch_mpi.model.settings import Count, CountList, Positive, RealList, Table
+from nch_mpi.schemes.adaptive import RELATIVE_A1
+from nch_mpi.schemes.cn2 import CrankNicolson
+from nch_mpi.schemes.timing import Timing
+from nch_mpi.spectral.grid import AXES, Grid
 
 MAX_SNAPSHOTS = 100_000
 
 
-class Output(Table):
-    diagnostics_every: Count = 10
-    diagnostics_times: Times | None = None
-    snapshot_times: Times = ()
-    free_energy_csv: bool = False
+class GridTable(Grid, Table):
+    points: CountList
+    lower: RealList
+    upper: RealList
 
-    def snapshot_count(self, time: Timing) -> int:
-        """How many a whole run writes, the last state's included."""
-        timetable = Timetable(self.snapshot_times)
-        later = timetable.count_reached(time.end) - timetable.count_reached(time.start)
-        return timetable.includes(time.start) + later + (not timetable.includes(time.end))
+    @model_validator(mode="after")
+    def _check_axes(self) -> Self:
+        if not 1 <= self.dimension <= 3:
+            raise ValueError(f"points must list 1 to 3 axes, not {self.dimension}")
+        for key, corner in ("lower", self.lower), ("upper", self.upper):
+            if len(corner) != self.dimension:
+                raise ValueError(f"{key} lists {len(corner)} axes, points {self.dimension}")
+        for name, length in zip(AXES, self.lengths, strict=False):
+            if not 1e-50 < length < 1e50:
+                raise ValueError(f"upper must exceed lower (by 1e-50 to 1e50) along {name}")
+        return self
 
 
 class Checkpointing(Table):
@@ -45,7 +47,7 @@ class Case(Table):
     """A validated, frozen description of a run."""
 
     description: str = ""
-    grid: Grid
+    grid: GridTable
     model: Model
     kernel: AnyKernel
     potential: AnyPotential = Field(default_factory=DoubleWell)

@@ -4,7 +4,7 @@ import re
 import tomllib
 from typing import Any
 
-from nch_mpi.base.errors import InputError
+from nch_mpi.errors import InputError
 
 _MOST_FAULTS = 20
 _CURES = (

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import click
 
-from nch_mpi.base.errors import InputError
-from nch_mpi.base.units import format_shape
 from nch_mpi.cli import options
+from nch_mpi.errors import InputError
+from nch_mpi.wording import format_shape
 
 
 def _points(text: str) -> list[int]:
@@ -34,21 +34,21 @@ def command(
 ) -> None:
     """Time a step of CASE, or of the paper's model on --points. Run it under your launcher."""
     if plot:
-        from nch_mpi.analysis.figures import save
         from nch_mpi.analysis.scaling import scaling_figure
+        from nch_mpi.io.figures import save
 
         click.echo(save(scaling_figure(plot), plot.with_suffix(".png")))
         return
     if case_file and (points or weak):
         raise InputError("give either a CASE, or --points and perhaps --weak")
 
+    from nch_mpi.analysis.bench import bench, describe, enlarged, standard_case
     from nch_mpi.analysis.scaling import add_row
     from nch_mpi.case.changes import parse_settings
     from nch_mpi.case.load import changed
+    from nch_mpi.case.parallel import ENGINES
     from nch_mpi.parallel.collective import log, on_root, together
     from nch_mpi.parallel.world import world
-    from nch_mpi.spectral.engines import ENGINES
-    from nch_mpi.studies.bench import bench, describe, enlarged, standard_case
 
     comm, changes = world(), parse_settings(settings)
     if case_file:

@@ -11,7 +11,7 @@ from nch_mpi.cli import options
 @options.set_option
 def command(case_file: Path, ranks: int, settings: tuple[str, ...]) -> None:
     """Check CASE for a job of any size, without MPI and without allocating its fields."""
-    from nch_mpi.running.plan import describe_plan
+    from nch_mpi.run.plan import describe_plan
 
     facts, warnings = describe_plan(options.read_case(case_file, settings), ranks)
     options.echo_facts(facts)

@@ -30,8 +30,8 @@ def command(
     """
     deadline = options.deadline(walltime)
 
+    from nch_mpi.analysis.converge import SpaceStudy, TimeStudy, converge
     from nch_mpi.parallel.collective import on_root
-    from nch_mpi.studies.converge import SpaceStudy, TimeStudy, converge
 
     comm = options.stoppable_world()
     case = on_root(comm, lambda: options.read_case(case_file, settings))

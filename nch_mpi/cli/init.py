@@ -10,7 +10,7 @@ from nch_mpi.cli import options
 @click.option("--output", "-o", type=options.PATH, metavar="FILE", help="[default: NAME.toml]")
 def command(name: str | None, output: Path | None) -> None:
     """Write the case NAME, to run or to edit. Without a NAME, list the cases."""
-    from nch_mpi.gallery import case_text, titles
+    from nch_mpi.case.gallery import case_text, titles
 
     if name is None:
         options.echo_facts(titles())

@@ -2,8 +2,8 @@ from pathlib import Path
 
 import click
 
-from nch_mpi.base.errors import InputError
 from nch_mpi.cli import options
+from nch_mpi.errors import InputError
 
 # Slurm may send its warning a minute early, and a launch needs time to get somewhere.
 _LEAST_WORKING_SECONDS = 90
@@ -45,9 +45,9 @@ def command(
     script: Path | None,
 ) -> None:
     """Check CASE for that many ranks, and write a script for sbatch."""
-    from nch_mpi.cluster.job_script import Request, job_script
-    from nch_mpi.running.checkpoints import guess_write_seconds
-    from nch_mpi.running.plan import describe_plan
+    from nch_mpi.run.checkpoints import guess_write_seconds
+    from nch_mpi.run.job_script import Request, job_script
+    from nch_mpi.run.plan import describe_plan
 
     case, ranks = options.read_case(case_file, settings), nodes * tasks_per_node
     for warning in describe_plan(case, ranks)[1]:

@@ -24,9 +24,8 @@ from nch_mpi.cli import options
 def command(path: Path, output: Path | None, fps: int, across: str) -> None:
     """Make a movie with a frame for each snapshot in DIR."""
     from nch_mpi.analysis.movie import default_suffix, write_movie
-    from nch_mpi.analysis.pictures import View
     from nch_mpi.analysis.results import open_run
 
     output = output or path / "plots" / f"movie{default_suffix()}"
-    write_movie(View(open_run(path), "xyz".index(across)), output, fps)
+    write_movie(open_run(path), "xyz".index(across), output, fps)
     click.echo(output)

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 import click
 
-from nch_mpi.base.errors import InputError
-from nch_mpi.base.units import parse_duration
+from nch_mpi.errors import InputError
 from nch_mpi.parallel import signals
+from nch_mpi.wording import parse_duration
 
 if TYPE_CHECKING:
     from nch_mpi.case.schema import Case

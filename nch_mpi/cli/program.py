@@ -9,7 +9,7 @@ from typing import NoReturn
 import click
 
 import nch_mpi
-from nch_mpi.base.errors import NchError, explain_os_error
+from nch_mpi.errors import NchError, explain_os_error
 from nch_mpi.parallel import signals
 from nch_mpi.parallel.launcher import find_launcher
 

@@ -18,8 +18,8 @@ def command(quick: bool, output: Path | None, walltime: int | None) -> int:
     """
     deadline = options.deadline(walltime)
 
-    from nch_mpi.studies.paper import FULL, QUICK
-    from nch_mpi.studies.reproduce import reproduce
+    from nch_mpi.analysis.paper.plan import FULL, QUICK
+    from nch_mpi.analysis.paper.reproduce import reproduce
 
     root = output or Path("paper_quick" if quick else "paper")
     finished = reproduce(QUICK if quick else FULL, root, options.stoppable_world(), deadline)

@@ -34,8 +34,8 @@ def command(
     """
     deadline = options.deadline(walltime)
 
-    from nch_mpi.api import Simulation
     from nch_mpi.parallel.collective import on_root
+    from nch_mpi.simulation import Simulation
 
     comm = options.stoppable_world()
     simulation = Simulation(on_root(comm, lambda: options.read_case(case_file, settings, source)))

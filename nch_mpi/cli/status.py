@@ -3,9 +3,9 @@ from pathlib import Path
 
 import click
 
-from nch_mpi.base.errors import InputError
 from nch_mpi.cli import options
-from nch_mpi.inputs.spelling import suggestion
+from nch_mpi.errors import InputError
+from nch_mpi.wording import suggestion
 
 
 @click.command(short_help="Show a run's progress, and verify its checkpoints.")
@@ -16,7 +16,7 @@ def command(path: Path, key: str | None, verify: bool) -> int:
     """Show how the run in DIR stands. Exits with 1 if one of its checkpoints is damaged."""
     from nch_mpi.io.folder import Folder
     from nch_mpi.io.record import read_record
-    from nch_mpi.running.status import describe_status, verify_checkpoint
+    from nch_mpi.run.status import describe_status, verify_checkpoint
 
     folder = Folder(path)
     if key:

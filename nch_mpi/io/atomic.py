@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from nch_mpi.base.errors import RunError
-from nch_mpi.base.units import format_bytes
+from nch_mpi.errors import RunError
+from nch_mpi.wording import format_bytes
 
 PARTIAL_FILES = ".*.partial"
 

@@ -10,17 +10,20 @@ from typing import Any
 import h5py
 import numpy as np
 
-from nch_mpi.base.arrays import Block, Complexes, pieces, shape_of, shifted, whole
-from nch_mpi.base.errors import InputError, RunError
-from nch_mpi.io.checksum import MODULUS, block_checksum
+from nch_mpi.errors import InputError, RunError
+from nch_mpi.io.checksum import MODULUS, block_checksum, checksum_of
 from nch_mpi.io.distributed import Share, Storage
 from nch_mpi.io.hdf5 import reading
+from nch_mpi.parallel.blocks import Block, Complexes, pieces, shape_of, shifted, whole
 from nch_mpi.parallel.collective import Comm, together
 from nch_mpi.spectral.decomposition import Decomposition
+from nch_mpi.spectral.packing import View
 
 FORMAT = "nch_mpi checkpoint"
 FORMAT_VERSION = 1
 _VERIFY_MODES = 1 << 16  # Read at a time, so that they are summed while still in cache.
+
+Levels = Mapping[str, View | Complexes]  # This rank's block of each, by name.
 
 
 @dataclass(frozen=True)
@@ -49,9 +52,7 @@ class Checkpoint:
                 raise RunError(f"the levels in {path} have the wrong shape")
             return cls(path, header["case"], header["state"], shape, header["checksums"])
 
-    def read(
-        self, levels: Mapping[str, Complexes], layout: Decomposition, storage: Storage
-    ) -> None:
+    def read(self, levels: Levels, layout: Decomposition, storage: Storage) -> None:
         """Fill this rank's modes of these time levels. Collective."""
         storage.read(self.path, _shares(levels, layout))
         self._compare(_checksums(levels, layout))
@@ -63,7 +64,7 @@ class Checkpoint:
             return
         with together(comm):
             terms = self._stored_checksums(block)
-        self._compare(_summed(terms, comm))
+        self._compare({name: comm.allreduce(term) % MODULUS for name, term in terms.items()})
 
     def _stored_checksums(self, block: Block) -> dict[str, int]:
         places = [shifted(piece, block) for piece in pieces(shape_of(block), _VERIFY_MODES)]
@@ -84,7 +85,7 @@ def write_checkpoint(
     path: Path,
     case: dict[str, Any],
     state: dict[str, Any],
-    levels: Mapping[str, Complexes],
+    levels: Levels,
     layout: Decomposition,
     storage: Storage,
 ) -> None:
@@ -109,18 +110,13 @@ def write_checkpoint(
     storage.write(path, _shares(levels, layout), annotate, verify)
 
 
-def _shares(levels: Mapping[str, Complexes], layout: Decomposition) -> dict[str, Share]:
+def _shares(levels: Levels, layout: Decomposition) -> dict[str, Share]:
     return {
         name: Share(modes, layout.mode_block, layout.grid.mode_shape)
         for name, modes in levels.items()
     }
 
 
-def _checksums(levels: Mapping[str, Complexes], layout: Decomposition) -> dict[str, int]:
-    block, shape = layout.mode_block, layout.grid.mode_shape
-    terms = {name: block_checksum(modes, block, shape) for name, modes in levels.items()}
-    return _summed(terms, layout.comm)
-
-
-def _summed(terms: Mapping[str, int], comm: Comm) -> dict[str, int]:
-    return {name: comm.allreduce(term) % MODULUS for name, term in terms.items()}
+def _checksums(levels: Levels, layout: Decomposition) -> dict[str, int]:
+    shares = _shares(levels, layout)
+    return {name: checksum_of(share, layout.comm) for name, share in shares.items()}

@@ -1,25 +1,36 @@
 """A checksum of an array that is the same however the array is shared out."""
 
 from math import prod
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from nch_mpi.base.arrays import Block, Complexes, Integers, shape_of
-from nch_mpi.base.jit import compiled
+from nch_mpi.io.distributed import Share
+from nch_mpi.parallel.blocks import Block, Integers, shape_of
+from nch_mpi.parallel.collective import Comm
+from nch_mpi.spectral.compiler.loops import compiled
 
 MODULUS = 2**64
+_IN_CACHE_BYTES = 1 << 20
 
 
-def block_checksum(values: Complexes, block: Block, shape: tuple[int, ...]) -> int:
+def block_checksum(values: NDArray[Any], block: Block, shape: tuple[int, ...]) -> int:
     """This block's term. The array's checksum is the sum over its blocks, modulo 2^64."""
     if values.size == 0:
         return 0
     corners = np.array(block[-1].start)
     for axis, span in enumerate(block[:-1]):
         corners = np.add.outer(corners, np.arange(span.start, span.stop) * prod(shape[axis + 1 :]))
-    words = values.reshape(-1, shape_of(block)[-1]).view(np.uint64)
-    return int(_mixed_sum(words, 2 * corners.ravel()))
+    words = np.require(values, None, ["C", "W"]).reshape(-1, shape_of(block)[-1]).view(np.uint64)
+    return int(_mixed_sum(words, values.itemsize // 8 * corners.ravel()))
+
+
+def checksum_of(share: Share, comm: Comm | None) -> int:
+    """Of the whole array: collective, unless the share is all of it."""
+    parts = share.parts(_IN_CACHE_BYTES)
+    term = sum(block_checksum(share.values[part], place, share.shape) for part, place in parts)
+    return int(comm.allreduce(term) if comm else term) % MODULUS
 
 
 @compiled("u8(u8[:, ::1], i8[::1])")

@@ -4,6 +4,7 @@ The first rank alone lays a file out, so both kinds of h5py give the same file, 
 meets a string. The blocks then go in collectively, or are streamed through the first rank.
 """
 
+from bisect import bisect_left
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -16,33 +17,34 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from nch_mpi.base.arrays import Block, pieces, shape_of, shifted
-from nch_mpi.base.errors import NchError
+from nch_mpi.errors import NchError
 from nch_mpi.io import atomic
 from nch_mpi.io.hdf5 import explaining, has_mpi_io, open_file, reading
-from nch_mpi.parallel.collective import Comm, maximum, on_root, together
+from nch_mpi.parallel.blocks import Block, pieces, shape_of, shifted
+from nch_mpi.parallel.collective import Comm, maximum, on_root, together, total
+from nch_mpi.spectral.packing import View
 
-# HDF5 can write more than 2 GiB a rank in one call, but then cannot read it back.
-MAX_CALL_BYTES = 1 << 30
-STREAM_BYTES = 1 << 24
+# Moved at a time. It bounds the copies that are made, and HDF5 fails on more than 2 GiB.
+PART_BYTES = 1 << 23
 _METADATA_BYTES = 1 << 16
 
 
 @dataclass(frozen=True)
 class Share:
-    """This rank's `block` of an array of the given global `shape`. `values` is C-contiguous."""
+    """This rank's `block` of an array of the given global `shape`."""
 
-    values: NDArray[Any]
+    values: "NDArray[Any] | View"
     block: Block
     shape: tuple[int, ...]
 
-    def parts(self, most_bytes: int) -> list[tuple[Block, NDArray[Any]]]:
-        """Contiguous parts of the values, each with its place in the global array."""
-        values = self.values.reshape(shape_of(self.block))
-        return [
-            (shifted(piece, self.block), values[piece])
-            for piece in pieces(values.shape, max(most_bytes // values.itemsize, 1))
-        ]
+    def parts(self, most_bytes: int = 0) -> list[tuple[Block, Block]]:
+        """Contiguous parts of the block, each with its place in the global array."""
+        most = max((most_bytes or PART_BYTES) // self.values.dtype.itemsize, 1)
+        return [(part, shifted(part, self.block)) for part in pieces(shape_of(self.block), most)]
+
+    def fill(self, dataset: h5py.Dataset) -> None:
+        for part, place in self.parts():
+            self.values[part] = dataset[place]
 
 
 Shares = Mapping[str, Share]
@@ -67,7 +69,7 @@ class Storage:
 
         def lay_out() -> None:
             with atomic.writing(path):
-                size = sum(prod(s.shape) * s.values.itemsize for s in shares.values())
+                size = sum(prod(s.shape) * s.values.dtype.itemsize for s in shares.values())
                 # HDF5 does not always survive a full disk, so the room is tried out first.
                 atomic.claim_space(partial, size + _METADATA_BYTES)
                 with explaining("write", path), open_file(partial, "w") as file:
@@ -101,20 +103,17 @@ class Storage:
             return
         with together(self.comm), reading(path) as file:
             for name, share in shares.items():
-                for place, values in share.parts(MAX_CALL_BYTES):
-                    file[name].read_direct(values, place)
+                share.fill(file[name])
 
     def _transfer_collectively(self, path: Path, shares: Shares, action: str) -> None:
         collective = h5py.h5p.create(h5py.h5p.DATASET_XFER)
         collective.set_dxpl_mpio(h5py.h5fd.MPIO_COLLECTIVE)
         with self._open_collectively(path, action) as file:
             for name, share in shares.items():
-                parts = share.parts(MAX_CALL_BYTES)
+                parts = share.parts()
                 for _, part in zip_longest(range(int(maximum(self.comm, len(parts)))), parts):
                     with together(self.comm), explaining(action, path):
-                        dataset = file[name].id
-                        call = dataset.write if action == "write" else dataset.read
-                        call(*_selection(dataset, part), dxpl=collective)
+                        _transfer(file[name].id, share, part, action, collective)
 
     @contextmanager
     def _open_collectively(self, path: Path, action: str) -> Iterator[h5py.File]:
@@ -137,9 +136,9 @@ class Storage:
     def _stream(self, path: Path, shares: Shares) -> None:
         with together(self.comm):
             if self.comm.rank > 0:
-                send_to_root(shares, self.comm)
+                _send_to_root(shares, self.comm)
                 return
-            parts = arrivals(shares, self.comm)
+            parts = _arrivals(shares, self.comm)
             try:
                 with explaining("write", path), open_file(path, "r+") as file:
                     for name, place, values in parts:
@@ -149,18 +148,46 @@ class Storage:
                     pass
 
 
-def send_to_root(shares: Shares, comm: Comm) -> None:
+def gather(share: Share, comm: Comm) -> NDArray[Any] | None:
+    """The one place where a rank holds a whole field, and only because a script asked it to."""
+    if comm.rank > 0:
+        _send_to_root({"": share}, comm)
+        return None
+    field = np.empty(share.shape, share.values.dtype)
+    for _, place, values in _arrivals({"": share}, comm):
+        field[place] = values
+    return field
+
+
+def sample(share: Share, part: Block, comm: Comm) -> NDArray[Any]:
+    """A small, perhaps strided, part of the whole array, on every rank."""
+    wanted = [range(n)[span] for n, span in zip(share.shape, part, strict=True)]
+    place, mine = [], []
+    for indices, held in zip(wanted, share.block, strict=True):
+        place.append(slice(bisect_left(indices, held.start), bisect_left(indices, held.stop)))
+        here = indices[place[-1]]
+        mine.append(slice(here.start - held.start, here.stop - held.start, here.step))
+    values = np.zeros([len(indices) for indices in wanted])
+    if values[tuple(place)].size:
+        values[tuple(place)] = share.values[tuple(mine)]
+    return total(comm, values)
+
+
+def _contents(shares: Shares) -> Iterator[tuple[str, Block, NDArray[Any]]]:
     for name, share in shares.items():
-        for place, values in share.parts(STREAM_BYTES):
-            comm.ssend((name, place, values), dest=0)
+        for part, place in share.parts():
+            yield name, place, np.ascontiguousarray(share.values[part])
+
+
+def _send_to_root(shares: Shares, comm: Comm) -> None:
+    for message in _contents(shares):
+        comm.ssend(message, dest=0)
     comm.ssend(None, dest=0)
 
 
-def arrivals(own: Shares, comm: Comm) -> Iterator[tuple[str, Block, NDArray[Any]]]:
+def _arrivals(own: Shares, comm: Comm) -> Iterator[tuple[str, Block, NDArray[Any]]]:
     """On the first rank: its own parts, then those that the others send, one at a time."""
-    for name, share in own.items():
-        for place, values in share.parts(MAX_CALL_BYTES):
-            yield name, place, values
+    yield from _contents(own)
     for rank in range(1, comm.size):
         while message := comm.recv(source=rank):
             yield message
@@ -175,16 +202,25 @@ def _create_dataset(file: h5py.File, name: str, share: Share) -> None:
     h5py.h5d.create(file.id, name.encode(), kind, h5py.h5s.create_simple(share.shape), creation)
 
 
-def _selection(
-    dataset: h5py.h5d.DatasetID, part: tuple[Block, NDArray[Any]] | None
-) -> tuple[h5py.h5s.SpaceID, h5py.h5s.SpaceID, NDArray[Any]]:
-    """Arguments for h5py's low level. Its high level skips empty calls, which hangs the rest."""
-    in_file = dataset.get_space()
-    if part is None:
-        in_memory = h5py.h5s.create_simple((1,))
+def _transfer(
+    dataset: h5py.h5d.DatasetID,
+    share: Share,
+    part: tuple[Block, Block] | None,
+    action: str,
+    collective: h5py.h5p.PropDXID,
+) -> None:
+    """Through h5py's low level. Its high level skips empty calls, which hangs the other ranks."""
+    in_file, shape = dataset.get_space(), shape_of(part[0]) if part else (1,)
+    in_memory, values = h5py.h5s.create_simple(shape), np.empty(shape, dataset.dtype)
+    if part:
+        in_file.select_hyperslab(tuple(span.start for span in part[1]), shape)
+    else:
         in_memory.select_none()
         in_file.select_none()
-        return in_memory, in_file, np.empty(1, dataset.dtype)
-    place, values = part
-    in_file.select_hyperslab(tuple(span.start for span in place), values.shape)
-    return h5py.h5s.create_simple(values.shape), in_file, values
+    if action == "write":
+        values = np.ascontiguousarray(share.values[part[0]]) if part else values
+        dataset.write(in_memory, in_file, values, dxpl=collective)
+    else:
+        dataset.read(in_memory, in_file, values, dxpl=collective)
+        if part:
+            share.values[part[0]] = values

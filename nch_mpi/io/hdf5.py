@@ -7,7 +7,7 @@ from typing import Any
 
 import h5py
 
-from nch_mpi.base.errors import NchError, RunError
+from nch_mpi.errors import NchError, RunError
 
 # Version 1.8 has checksums on its metadata, and every reader knows it.
 _FORMAT = ("v108", "v108")
@@ -23,9 +23,16 @@ def open_file(path: Path, mode: str = "r", **options: Any) -> h5py.File:
     """Files are renamed into place once whole and never change, so they need no locks."""
     if mode != "r":
         options["libver"] = _FORMAT
-    if "driver" not in options:
-        options["locking"] = False
-    return h5py.File(path, mode, **options)
+    if "driver" in options:
+        return h5py.File(path, mode, **options)
+    # If this process has the file open already, say in xarray, the locking must be the same.
+    for locking in False, None, True:
+        try:
+            return h5py.File(path, mode, locking=locking, **options)
+        except OSError as error:
+            if "locking flag" not in str(error) and "'ignore disabled" not in str(error):
+                raise
+    return h5py.File(path, mode, locking="best-effort", **options)
 
 
 @contextmanager

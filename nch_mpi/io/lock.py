@@ -6,7 +6,7 @@ import time
 from pathlib import Path
 from typing import IO
 
-from nch_mpi.base.errors import InputError
+from nch_mpi.errors import InputError
 
 # A killed job may take a moment to die.
 _WAIT_SECONDS = 2.0

@@ -8,21 +8,20 @@ from typing import Any
 import h5py
 
 import nch_mpi
-from nch_mpi.base.errors import InputError
+from nch_mpi.errors import InputError
 from nch_mpi.io import atomic
 from nch_mpi.io.folder import Folder
-from nch_mpi.parallel.world import library_name
 
 FORMAT_VERSION = 1
 Record = dict[str, Any]
 
 
-def versions() -> dict[str, str]:
+def versions(mpi: str) -> dict[str, str]:
     packages = ("numpy", "mpi4py", "mpi4py-fft", "h5py", "ducc0", "numba")
     return {
         "nch_mpi": nch_mpi.__version__,
         "python": platform.python_version(),
-        "mpi": library_name(),
+        "mpi": mpi,
         "hdf5": h5py.version.hdf5_version,
     } | {name: version(name) for name in packages}
 

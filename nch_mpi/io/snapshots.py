@@ -1,67 +1,62 @@
-"""The snapshots of a run: an HDF5 file each, and an XDMF file that lists them."""
+"""Reading the snapshots of a run. Nothing here starts MPI."""
 
-from collections.abc import Iterator
+import json
+from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
-import h5py
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
 
-from nch_mpi.base.arrays import Reals
-from nch_mpi.io.distributed import Share, Storage
 from nch_mpi.io.folder import Folder
 from nch_mpi.io.hdf5 import reading
-from nch_mpi.io.xdmf import XdmfSeries
-from nch_mpi.parallel.collective import on_root
-from nch_mpi.spectral.decomposition import Decomposition
-from nch_mpi.spectral.structure import StructureFactor
+from nch_mpi.parallel.blocks import Reals
 
-FORMAT_VERSION = 1
+if TYPE_CHECKING:
+    import xarray
+    from matplotlib.figure import Figure
 
 
-def list_snapshots(folder: Folder) -> Iterator[tuple[Path, float, int]]:
-    """Each one's path, time and step."""
+@dataclass(frozen=True)
+class Snapshot:
+    path: Path
+    time: float
+    step: int
+
+    def __getitem__(self, index: Any) -> Reals:
+        """Read that part of phi[z, y, x] alone. `snapshot[...]` is all of it."""
+        with reading(self.path) as file:
+            return np.asarray(file["phi"][index])
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
+        return np.asarray(self[...], dtype)
+
+    def structure_factor(self) -> tuple[Reals, Reals]:
+        """The shells' wavenumbers k, and S(k)."""
+        with reading(self.path) as file:
+            return file["k"][...], file["structure_factor"][...]
+
+    def plot(self) -> "Figure":
+        """The field or, in 3-D, its middle plane across z."""
+        from nch_mpi.io.plane import Plane
+
+        plane = Plane(self._case())
+        return plane.figure(plane.flattened(self[plane.part]), self.time)
+
+    def to_xarray(self) -> "xarray.DataArray":
+        """The field with its coordinates, read as it is indexed."""
+        from nch_mpi.io.labelled import fields_array
+
+        return fields_array(self._case(), [self]).isel(time=0)
+
+    def _case(self) -> dict[str, Any]:
+        with reading(self.path) as file:
+            return dict(json.loads(file.attrs["case"]))
+
+
+def list_snapshots(folder: Folder) -> list[Snapshot]:
+    snapshots = []
     for _, path in folder.snapshots.existing():
         with reading(path) as file:
-            yield path, float(file.attrs["time"]), int(file.attrs["step"])
-
-
-class SnapshotWriter:
-    def __init__(
-        self, folder: Folder, layout: Decomposition, storage: Storage, case: str, kept: int
-    ) -> None:
-        """Carry on after the first `kept` snapshots. Any later ones are about to be made again."""
-        self._folder, self._layout, self._storage, self._case = folder, layout, storage, case
-        self._xdmf = XdmfSeries(folder.xdmf, layout.grid)
-        self.count = kept
-        self.last_time = on_root(layout.comm, self._rewind)
-
-    def write(self, field: Reals, structure: StructureFactor, time: float, step: int) -> None:
-        path = self._folder.snapshots.path(self.count)
-        grid = self._layout.grid
-
-        def annotate(file: h5py.File) -> None:
-            file.attrs.update(time=time, step=step, format_version=FORMAT_VERSION, case=self._case)
-            for axis, name in enumerate(grid.axis_names):
-                file[name] = grid.nodes(axis)
-                _attach_scale(file, "phi", grid.dimension - 1 - axis, name)
-            file["k"], file["structure_factor"] = structure.k, structure.values
-            _attach_scale(file, "structure_factor", 0, "k")
-
-        share = Share(field, self._layout.point_block, grid.shape)
-        self._storage.write(path, {"phi": share}, annotate)
-        on_root(self._layout.comm, lambda: self._xdmf.append(path, time))
-        self.count += 1
-        self.last_time = time
-
-    def _rewind(self) -> float | None:
-        for number, path in self._folder.snapshots.existing():
-            if number >= self.count:
-                path.unlink()
-        entries = [(path, time) for path, time, _ in list_snapshots(self._folder)]
-        self._xdmf.rewrite(entries)
-        return entries[-1][1] if entries else None
-
-
-def _attach_scale(file: h5py.File, dataset: str, axis: int, scale: str) -> None:
-    file[scale].make_scale(scale)
-    file[dataset].dims[axis].attach_scale(file[scale])
-    file[dataset].dims[axis].label = scale
+            snapshots.append(Snapshot(path, float(file.attrs["time"]), int(file.attrs["step"])))
+    return snapshots

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from math import sqrt
 
 from nch_mpi.model.equation import Model
-from nch_mpi.model.kernels.base import Survey
-from nch_mpi.model.potentials.base import Potential
+from nch_mpi.model.kernels.kernel import Survey
+from nch_mpi.model.potentials.potential import Potential
 
 _SLOPE_TOLERANCE = 0.01
 _VERDICTS = {True: "holds", False: "fails", None: "is unknown for a symbol"}

@@ -1,16 +1,15 @@
-"""The equation, as the coefficient of each Fourier mode."""
+"""The equation: its linear part, its nonlinear part, mu and the energy."""
 
-from typing import Literal
+from operator import add, mul
+from typing import Any, Literal, NamedTuple
 
-import numpy as np
-
-from nch_mpi.base.arrays import Reals
-from nch_mpi.inputs.table import NonNegative, Positive, Table
-from nch_mpi.model.kernels.base import Kernel
-from nch_mpi.model.potentials.base import Potential
+from nch_mpi.model.kernels.kernel import Kernel
+from nch_mpi.model.potentials.potential import Potential
+from nch_mpi.model.settings import NonNegative, Positive, Table
 from nch_mpi.parallel.collective import maximum
+from nch_mpi.spectral.fields import Field, Reduction, dot
 from nch_mpi.spectral.operators import inverse_k2
-from nch_mpi.spectral.transform import Transform
+from nch_mpi.spectral.space import Space
 
 
 class Model(Table):
@@ -30,41 +29,66 @@ class Model(Table):
         return self.dynamics == "cahn-hilliard"
 
 
+class Level(NamedTuple):
+    """phi at one time level. All else follows from its modes, bit for bit."""
+
+    modes: Field
+    points: Field
+    force: Field  # At the points.
+
+
 class Equation:
     """phi_t = -mobility (force(phi) + stiffness phi), where both factors are diagonal in k.
 
-    In the paper, mobility = k^2, force = F' and stiffness = epsilon^2 L.
+    In the paper, mobility = k^2, force = F' and stiffness = epsilon^2 L. The bracket is mu.
     """
 
-    def __init__(
-        self, model: Model, kernel: Kernel, potential: Potential, transform: Transform
-    ) -> None:
-        layout = transform.layout
-        self.potential = potential
-        self.stiffness = kernel.eigenvalues(transform)
-        self.stiffness *= model.epsilon**2
+    def __init__(self, model: Model, kernel: Kernel, potential: Potential, space: Space) -> None:
+        self.space, self.potential = space, potential
+        stiffness = kernel.eigenvalues(space)
+        stiffness *= model.epsilon**2
         if model.long_range:
-            self.stiffness += layout.at_modes(lambda *k: model.long_range * inverse_k2(*k))
+            stiffness += space.layout.at_modes(lambda *k: model.long_range * inverse_k2(*k))
 
         # A negative stiffness could make the implicit step singular, and would let round-off grow
         # in the part of the modes that no real field has. So it is moved into the force.
-        deficit = float(maximum(layout.comm, -self.stiffness.min()))
+        deficit = float(maximum(space.comm, -stiffness.min()))
         self._shift = deficit if deficit > 1e-10 * potential.curvature[1] else 0.0
-        self.stiffness += self._shift
+        stiffness += self._shift
+        self.stiffness = space.field("modes", stiffness)
 
-        # The mobility at [line, j] is the sum of these two, which spares an array.
-        self.mobility_of_line = model.mobility * layout.k2_of_line
-        self.mobility_along_line = model.mobility * layout.k2_along_line
-        if not model.conserves_mass:
-            self.mobility_of_line[:], self.mobility_along_line[:] = model.mobility, 0
+        self.mobility: Field | float = model.mobility
+        if model.conserves_mass:
+            self.mobility = space.map(mul, space.k2, model.mobility, cheap=True)
 
-    def to_force(self, block: Reals) -> None:
-        moved = self._shift * block if self._shift else None
-        self.potential.differentiate(block)
-        if moved is not None:
-            block -= moved
+    def level(self, modes: Field) -> Level:
+        space, potential = self.space, self.potential
+        points = space.to_points(modes)
+        force = space.map(potential.force, points, cheap=potential.is_cheap)
+        if self._shift:
+            force = space.map(_shifted_force, force, points, self._shift, cheap=True)
+        return Level(modes, points, force)
 
-    def bulk_energy(self, block: Reals) -> float:
-        """The sum of the density whose derivative the force is."""
-        moved = self._shift / 2 * float(np.square(block).sum()) if self._shift else 0.0
-        return self.potential.summed(block) - moved
+    def chemical_potential(self, phi: Level) -> Field:
+        linear = self.space.to_points(self.space.map(mul, self.stiffness, phi.modes))
+        return self.space.map(add, phi.force, linear)
+
+    def energy(self, phi: Level) -> list[Reduction]:
+        """Their sum is the energy of a unit volume."""
+        density = self.space.map(self.potential.density, phi.points)
+        return [
+            self.space.mean(_shifted_density, density, phi.points, self._shift),
+            self.space.mean(_quadratic_energy, phi.modes, self.stiffness),
+        ]
+
+
+def _shifted_force(force: Any, phi: Any, shift: Any) -> Any:
+    return force - shift * phi
+
+
+def _shifted_density(density: Any, phi: Any, shift: Any) -> Any:
+    return density - shift / 2 * phi * phi
+
+
+def _quadratic_energy(phi: Any, stiffness: Any) -> Any:
+    return stiffness / 2 * dot(phi, phi)

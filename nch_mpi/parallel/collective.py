@@ -12,8 +12,8 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import ArrayLike
 
-from nch_mpi.base.arrays import Reals
-from nch_mpi.base.errors import NchError, RunError, explain_os_error
+from nch_mpi.errors import NchError, RunError, explain_os_error
+from nch_mpi.parallel.blocks import Reals
 
 Comm = MPI.Intracomm
 T = TypeVar("T")

@@ -5,7 +5,7 @@ import sys
 from dataclasses import dataclass
 from pathlib import Path
 
-from nch_mpi.base.errors import InputError
+from nch_mpi.errors import InputError
 
 # Slurm comes last, since mpirun itself starts a job step with one task a node.
 _VARIABLES = (

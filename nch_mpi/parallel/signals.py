@@ -1,13 +1,16 @@
 """Signals that ask a run to stop. A handler only takes note; the run acts between steps."""
 
 import signal
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from types import FrameType
+from typing import Any
 
 STOP_SIGNALS = (signal.SIGUSR1, signal.SIGINT, signal.SIGTERM)
 
-_received: list[int] = []
+_received: set[int] = set()
+_deferred: dict[int, Any] = {}  # The handlers that are waiting.
 
 
 def hold() -> None:
@@ -34,22 +37,49 @@ def ignore() -> None:
 
 
 @contextmanager
-def caught() -> Iterator[None]:
-    """Catch the signals for a while, on behalf of a program that has its own use for them."""
-    before = {number: signal.getsignal(number) for number in STOP_SIGNALS}
-    catch()
+def deferred(*numbers: signal.Signals) -> Iterator[None]:
+    """Only note these signals for a while, then let the program have SIGINT and SIGTERM after all.
+
+    Signals that are being noted already, by the command or by an outer call, are left to that.
+    """
+    is_main = threading.current_thread() is threading.main_thread()
+    taken = [n for n in numbers if is_main and signal.getsignal(n) is not _take_note]
+    for number in taken:
+        _deferred[number] = signal.signal(number, _take_note) or signal.SIG_DFL
+        signal.siginterrupt(number, False)
     try:
         yield
     finally:
-        for number, handler in before.items():
-            signal.signal(number, signal.SIG_DFL if handler is None else handler)
-        _received.clear()
+        for number in taken:
+            signal.signal(number, _deferred[number])
+        try:
+            deliver(*taken)
+        finally:
+            for number in taken:
+                _received.discard(number)
+                del _deferred[number]
 
 
-def received() -> int:
-    """The first such signal that this process got, or zero."""
-    return _received[0] if _received else 0
+def deliver(*numbers: signal.Signals) -> None:
+    """Do now what those deferred signals that were received would have done."""
+    for number in numbers:
+        if number in _received and number in _deferred and number != signal.SIGUSR1:
+            _received.discard(number)
+            if callable(handler := _deferred[number]):
+                handler(number, None)
+            elif handler == signal.SIG_DFL:
+                raise SystemExit(128 + number)  # As a shell reports it, but MPI ends properly.
+
+
+def share(number: signal.Signals) -> None:
+    """Act as if this rank had received a deferred signal that another has."""
+    if number in _deferred:
+        _received.add(number)
+
+
+def was_received(number: signal.Signals) -> bool:
+    return number in _received
 
 
 def _take_note(number: int, _frame: FrameType | None) -> None:
-    _received.append(number)
+    _received.add(number)

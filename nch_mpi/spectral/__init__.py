@@ -1,1 +1,1 @@
-"""The grid, its distributed Fourier transform, and operators on it."""
+"""The grid, fields on it as points and as Fourier modes, and operators."""

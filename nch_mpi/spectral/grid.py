@@ -2,33 +2,21 @@
 
 from collections.abc import Collection
 from math import prod
-from typing import Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import BaseModel, ConfigDict
 
-from nch_mpi.base.arrays import Integers, Reals
-from nch_mpi.inputs.table import CountList, RealList, Table
+from nch_mpi.parallel.blocks import Integers, Reals
 
 AXES = ("x", "y", "z")
 
 
-class Grid(Table):
-    points: CountList
-    lower: RealList
-    upper: RealList
+class Grid(BaseModel):
+    model_config = ConfigDict(frozen=True, defer_build=True)
 
-    @model_validator(mode="after")
-    def _check_axes(self) -> Self:
-        if not 1 <= self.dimension <= 3:
-            raise ValueError(f"points must list 1 to 3 axes, not {self.dimension}")
-        for key, corner in ("lower", self.lower), ("upper", self.upper):
-            if len(corner) != self.dimension:
-                raise ValueError(f"{key} lists {len(corner)} axes, points {self.dimension}")
-        for name, length in zip(AXES, self.lengths, strict=False):
-            if not 1e-50 < length < 1e50:
-                raise ValueError(f"upper must exceed lower (by 1e-50 to 1e50) along {name}")
-        return self
+    points: tuple[int, ...]
+    lower: tuple[float, ...]
+    upper: tuple[float, ...]
 
     @property
     def dimension(self) -> int:

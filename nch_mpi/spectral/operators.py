@@ -6,11 +6,11 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nch_mpi.base.arrays import Complexes, Reals
-from nch_mpi.base.errors import InputError
+from nch_mpi.errors import InputError
+from nch_mpi.parallel.blocks import Complexes, Reals
 from nch_mpi.parallel.collective import maximum, total
-from nch_mpi.spectral.decomposition import squared_norm
-from nch_mpi.spectral.transform import Transform
+from nch_mpi.spectral.decomposition import Decomposition, squared_norm
+from nch_mpi.spectral.space import Space
 
 
 def inverse_k2(*k: Reals) -> Reals:
@@ -26,17 +26,16 @@ class Operators:
     """
 
     def __init__(
-        self, transform: Transform, nonlocal_symbol: Callable[[], Reals] | None = None
+        self, space: Callable[[], Space], nonlocal_symbol: Callable[[], Reals] | None = None
     ) -> None:
-        self._transform = transform
-        self._layout = transform.layout
-        self._grid = transform.layout.grid
-        self._nonlocal_symbol = nonlocal_symbol
+        """Both are asked for at each call, since a simulation's model can be changed."""
+        self._space, self._nonlocal_symbol = space, nonlocal_symbol
+        self._grid = space().grid
 
     def gradient(self, field: ArrayLike) -> list[Reals]:
         modes = self._modes(field)
         return [
-            self._transform.backward(modes * self._derivative(axis))
+            self._space().backward(modes * self._derivative(axis))
             for axis in range(self._grid.dimension)
         ]
 
@@ -46,7 +45,7 @@ class Operators:
         modes = self._layout.new_modes()
         for axis, component in enumerate(vector):
             modes += self._modes(component) * self._derivative(axis)
-        return self._transform.backward(modes)
+        return self._space().backward(modes)
 
     def laplacian(self, field: ArrayLike) -> Reals:
         return self._multiply(field, -self._layout.at_modes(squared_norm))
@@ -65,16 +64,17 @@ class Operators:
         return self._multiply(field, self._nonlocal_symbol())
 
     def inner(self, first: ArrayLike, second: ArrayLike) -> float:
-        return self.integral(self._checked(first) * self._checked(second))
+        return self.integral(self._layout.checked(first) * self._layout.checked(second))
 
     def integral(self, field: ArrayLike) -> float:
-        return float(total(self._layout.comm, self._checked(field).sum())) * self._grid.cell_volume
+        local = self._layout.checked(field).sum()
+        return float(total(self._layout.comm, local)) * self._grid.cell_volume
 
     def norm(self, field: ArrayLike, p: float = 2) -> float:
         """The discrete lp norm; p = math.inf gives the maximum norm."""
         if not p >= 1:
             raise InputError(f"a norm needs p >= 1, not {p}")
-        size = np.abs(self._checked(field))
+        size = np.abs(self._layout.checked(field))
         # MPI's maximum may drop a NaN, so it travels as a flag.
         local = size.max()
         largest, has_nan = maximum(self._layout.comm, [local, np.isnan(local)]).tolist()
@@ -87,22 +87,18 @@ class Operators:
     def h_minus_one_norm(self, field: ArrayLike) -> float:
         """The discrete H^-1 norm of the field less its mean."""
         power = np.abs(self._modes(field)) ** 2 * self._layout.at_modes(inverse_k2)
-        local = self._layout.multiplicity @ power.sum(axis=1)
+        local = (self._layout.multiplicity * power).sum()
         return math.sqrt(self._grid.volume * total(self._layout.comm, local))
 
-    def _checked(self, field: ArrayLike) -> Reals:
-        if np.shape(field) != self._layout.local_shape or np.iscomplexobj(field):
-            raise InputError(
-                f"expected this rank's real block, of shape {self._layout.local_shape}, but got "
-                f"{np.asarray(field).dtype} of shape {np.shape(field)}"
-            )
-        return np.asarray(field, dtype=np.float64)
+    @property
+    def _layout(self) -> Decomposition:
+        return self._space().layout
 
     def _modes(self, field: ArrayLike) -> Complexes:
-        return self._transform.forward(self._checked(field))
+        return self._space().forward(self._layout.checked(field))
 
     def _multiply(self, field: ArrayLike, symbol: Reals | Complexes) -> Reals:
-        return self._transform.backward(self._modes(field) * symbol)
+        return self._space().backward(self._modes(field) * symbol)
 
     def _derivative(self, axis: int) -> Complexes:
         # The Nyquist mode's derivative vanishes at every node.

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from math import isqrt, prod
 
-from nch_mpi.base.errors import InputError
-from nch_mpi.base.units import format_shape
+from nch_mpi.errors import InputError
 from nch_mpi.spectral.grid import Grid
+from nch_mpi.wording import format_shape
 
 # Ranks along each array axis but x, which is never split: (z, y), (y,) or ().
 ProcessGrid = tuple[int, ...]

@@ -5,22 +5,20 @@ from collections.abc import Callable
 import numpy as np
 from mpi4py.util import pkl5
 
-from nch_mpi.base.arrays import Block, Complexes, Integers, Reals, shape_of
+from nch_mpi.parallel.blocks import Block, Complexes, Integers, Reals, shape_of
 from nch_mpi.parallel.collective import Comm, together
 from nch_mpi.spectral.decomposition import Decomposition
+from nch_mpi.spectral.engines.ducc import DuccEngine
 from nch_mpi.spectral.grid import Grid
 from nch_mpi.spectral.process_grid import most_ranks
-from nch_mpi.spectral.transform import Transform
-from nch_mpi.spectral.tuned import TunedTransform
+from nch_mpi.spectral.space import Space
 
 # Along one axis: old mode indices, the new ones that they feed, and with what weights.
 _Links = tuple[Integers, Integers, Reals]
 
 
-def resampled(
-    read: Callable[[Transform], Reals], shape: tuple[int, ...], target: Transform
-) -> Reals:
-    """`read` gives a rank's block of the old field, of that `shape`, in a transform's layout."""
+def resampled(read: Callable[[Space], Reals], shape: tuple[int, ...], target: Space) -> Reals:
+    """`read` gives a rank's block of the old field, of that `shape`, on a space of that shape."""
     layout, comm = target.layout, target.layout.comm
     grid = layout.grid
     old_grid = grid.model_copy(update={"points": shape[::-1]})
@@ -31,15 +29,13 @@ def resampled(
     blocks = comm.allgather(layout.mode_block)
     for shift in range(comm.size):
         to, source = (comm.rank + shift) % comm.size, (comm.rank - shift) % comm.size
-        parcel = _contribution(old_modes, old_block, blocks[to], links)
-        indices, values = pkl5.Intracomm(comm).sendrecv(parcel, to, source=source)
+        share = _contribution(old_modes, old_block, blocks[to], links)
+        indices, values = pkl5.Intracomm(comm).sendrecv(share, to, source=source)
         np.add.at(modes.reshape(shape_of(layout.mode_block)), np.ix_(*indices), values)
     return target.backward(modes)
 
 
-def _read_modes(
-    read: Callable[[Transform], Reals], grid: Grid, comm: Comm
-) -> tuple[Block, Complexes]:
+def _read_modes(read: Callable[[Space], Reals], grid: Grid, comm: Comm) -> tuple[Block, Complexes]:
     """A coarse grid may have room for only some of the ranks. The rest get an empty block."""
     readers = most_ranks(grid, comm.size)
     group = Comm(comm.Split(comm.rank < readers))
@@ -48,9 +44,9 @@ def _read_modes(
     try:
         with together(comm):
             if comm.rank < readers:
-                transform = TunedTransform(Decomposition(grid, group))
-                block, modes = transform.layout.mode_block, transform.forward(read(transform))
-                transform.layout.close()
+                space = Space(DuccEngine(Decomposition(grid, group)))
+                block, modes = space.layout.mode_block, space.forward(read(space))
+                space.close()
     finally:
         group.Free()
     return block, modes.reshape(shape_of(block))

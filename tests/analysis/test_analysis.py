@@ -5,9 +5,10 @@ from PIL import Image
 
 from nch_mpi.analysis.curves import energy_figure
 from nch_mpi.analysis.fit import fit_power_law
-from nch_mpi.analysis.pictures import View, montage_figure
+from nch_mpi.analysis.pictures import montage_figure
 from nch_mpi.analysis.results import open_run
-from nch_mpi.base.errors import InputError
+from nch_mpi.errors import InputError
+from nch_mpi.io.plane import Plane
 from tests.cases import read_rows, read_snapshots, write_case
 from tests.launching import nch, python
 
@@ -59,7 +60,8 @@ def test_snapshots_open_in_xarray_with_named_coordinates(runs):
 def test_pictures_show_the_middle_planes_on_a_scale_centred_on_zero(runs):
     run, field = open_run(runs[3]), read_snapshots(runs[3])[-1][2]
     for normal, expected in enumerate([field[:, :, 5], field[:, 4], field[3]]):
-        assert (View(run, normal).read(run.snapshots[-1]) == expected).all()
+        plane = Plane(run.record["case"], normal)
+        assert np.array_equal(plane.flattened(run.snapshots[-1][plane.part]), expected)
     (image,) = montage_figure(run).axes[4].images
     assert (image.get_array() == field[3]).all()
     assert image.norm(0) == 0.5
@@ -76,7 +78,7 @@ def test_several_runs_share_a_plot(runs):
 WITHOUT_MPI = """
 import atexit, sys
 from nch_mpi.__main__ import main
-atexit.register(lambda: print("MPI started:", sys.modules["mpi4py.MPI"].Is_initialized()))
+atexit.register(lambda: print("MPI started:", "mpi4py.MPI" in sys.modules))
 main()
 """
 

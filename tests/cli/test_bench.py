@@ -2,7 +2,11 @@ import csv
 
 import pytest
 
-from nch_mpi.studies.bench import enlarged
+from nch_mpi.analysis import bench
+from nch_mpi.analysis.bench import enlarged
+from nch_mpi.run.diagnostics import Diagnostics
+from nch_mpi.spectral.engines.plain import PlainEngine
+from tests.cases import small_case
 from tests.launching import nch
 
 
@@ -13,13 +17,37 @@ def test_bench_splits_the_step_names_the_best_and_plots(invoke, tmp_path):
     assert {(row["engine"], row["process_grid"]) for row in rows} == {
         (engine, grid) for engine in ("tuned", "pfft") for grid in ("(1, 2)", "(2, 1)")
     }
-    for row in rows:
-        parts = [float(row[part]) for part in ("fft", "exchange", "arithmetic", "reductions")]
-        assert sum(parts) == pytest.approx(float(row["step"]))
     best = min(rows, key=lambda row: float(row["step"]))
     assert output.count(f'the best: [parallel] engine = "{best["engine"]}"') == 1
     invoke("bench", "--plot", "times.csv")
     assert (tmp_path / "times.png").exists()
+
+
+@pytest.mark.one_rank
+def test_planted_costs_show_up_in_their_own_columns(comm, monkeypatch):
+    """On a clock that moves only when the real code comes to a place where a cost is planted."""
+    clock = [0.0]
+
+    def costing(seconds, function):
+        def slowed(*arguments):
+            clock[0] += seconds
+            return function(*arguments)
+
+        return slowed
+
+    monkeypatch.setattr(bench, "perf_counter", lambda: clock[0])
+    for owner, name, seconds in (
+        (PlainEngine, "exchange_only", 0.002),
+        (PlainEngine, "_sweep_modes", 0.002 + 0.005),  # Once a step, with its exchanges.
+        (Diagnostics, "_measure", 10 * 0.001),  # Every tenth step.
+    ):
+        monkeypatch.setattr(owner, name, costing(seconds, getattr(owner, name)))
+    force = costing(0.003, lambda phi: phi**3 - phi)
+    potential = {"type": "expression", "energy": "phi^4/4 - phi^2/2"}
+    case = small_case(potential=potential | {"derivative": lambda phi: force(phi)})
+    (timing,) = bench.bench(case, comm, ["pfft"], default_only=True)
+    found = timing.exchange, timing.fft, timing.arithmetic, timing.reductions, timing.step
+    assert found == pytest.approx((0.002, 0.005, 0.003, 0.001, 0.011), rel=0.1)
 
 
 def test_weak_scaling_keeps_the_box_near_a_cube():

@@ -4,10 +4,10 @@ import subprocess
 
 import pytest
 
-from nch_mpi.base.errors import InputError
+from nch_mpi.errors import InputError
 from tests.cases import write_case
 from tests.launching import ROOT, nch
-from tests.running.test_restart import checkpoints, flip_a_bit
+from tests.run.test_restart import checkpoints, flip_a_bit
 
 
 def test_check_plans_a_huge_run_without_allocating_it(invoke):
@@ -16,7 +16,7 @@ def test_check_plans_a_huge_run_without_allocating_it(invoke):
     output = invoke("check", case, "--ranks", 8192, *settings)
     along_y, along_z = map(int, re.search(r"(\d+) along y, (\d+) along z", output).groups())
     assert along_y * along_z == 8192
-    assert 480 < float(re.search(r"about (\d+) MB a rank", output)[1]) - 250 < 540
+    assert 430 < float(re.search(r"about (\d+) MB a rank", output)[1]) - 250 < 470
     assert "5 snapshots of 550 GB" in output
     assert "100,000 to t = 100" in output
 

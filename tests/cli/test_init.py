@@ -1,7 +1,7 @@
 import pytest
 
 from nch_mpi import InputError
-from nch_mpi.gallery import CASES
+from nch_mpi.case.gallery import CASES
 
 
 def test_init_lists_writes_and_never_overwrites(invoke, tmp_path):

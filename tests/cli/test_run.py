@@ -85,14 +85,14 @@ main()
 @pytest.mark.parametrize(
     ("module", "function", "error"),
     [
-        ("nch_mpi.stepping.stepper", "update_in_place", "ZeroDivisionError('planted')"),
+        ("nch_mpi.schemes.stabilised", "_step", "ZeroDivisionError('planted')"),
         ("nch_mpi.io.distributed", "shifted", "ZeroDivisionError('planted')"),
-        ("nch_mpi.io.distributed", "_selection", "OSError('planted')"),
+        ("nch_mpi.io.distributed", "_transfer", "OSError('planted')"),
     ],
     ids=["in a step", "in an open file", "in a collective write"],
 )
 def test_an_exception_on_one_rank_ends_the_job(case, tmp_path, module, function, error):
-    if function == "_selection" and not h5py.get_config().mpi:
+    if function == "_transfer" and not h5py.get_config().mpi:
         pytest.skip("needs a parallel h5py")
     script = FAULTY_RANK.format(module=module, function=function, error=error)
     assert "planted" in python("-c", script, "run", case, ranks=2, cwd=tmp_path, status=1, limit=60)

@@ -2,7 +2,7 @@ import h5py
 import numpy as np
 import pytest
 
-from nch_mpi.base.errors import RunError
+from nch_mpi.errors import RunError
 from nch_mpi.io import distributed
 from nch_mpi.io.distributed import Share, Storage
 from nch_mpi.io.hdf5 import explaining, has_mpi_io
@@ -34,13 +34,12 @@ def assert_round_trip(storage, path, block, text=""):
 
 @pytest.mark.parametrize("cap", [1 << 30, 200, 24])
 def test_global_indices_round_trip_on_uneven_pencils(comm, storage, shared_path, cap, monkeypatch):
-    monkeypatch.setattr(distributed, "MAX_CALL_BYTES", cap)
-    monkeypatch.setattr(distributed, "STREAM_BYTES", cap)
+    monkeypatch.setattr(distributed, "PART_BYTES", cap)
     case = small_case(points=[5, 11, 7], parallel={"process_grid": pencils(comm, 3)})
-    block = case.parallel.transform(case.grid, comm).layout.point_block
+    block = case.parallel.space(case.grid, comm).layout.point_block
     assert_round_trip(storage, shared_path / "a.h5", block)
-    parts = Share(INDICES[block].copy(), block, INDICES.shape).parts(cap)
-    assert max(values.nbytes for _, values in parts) <= cap
+    parts = Share(INDICES[block].copy(), block, INDICES.shape).parts()
+    assert max(INDICES[place].nbytes for _, place in parts) <= cap
 
 
 @pytest.mark.parametrize("owner", [0, -1])

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from nch_mpi.base.errors import InputError
+from nch_mpi.errors import InputError
 from nch_mpi.model.conditions import Conditions
 from tests.cases import small_case, square
 

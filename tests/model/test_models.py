@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from mpi4py import MPI
 
-from tests.cases import field_of, finish, orders, small_case, square
+from tests.cases import field_of, finish, modes_of, orders, small_case, square
 from tests.reference import Box
-from tests.simulation.test_diagnostics import rows_of
+from tests.run.test_diagnostics import rows_of
 
 one_rank = pytest.mark.one_rank
 EPSILON, MEAN = 0.15, 0.2
@@ -174,7 +174,7 @@ def test_the_energy_has_every_term(solver_for, name):
 def test_awkward_symbols_keep_the_field_real(solver_for, keys):
     solver = solver_for(small_case(grid=square(16), kernel=keys, time={"end": 40, "dt": 0.01}))
     finish(solver)
-    for line in solver.stepper.current[[0, -1]]:
+    for line in modes_of(solver)[[0, -1]]:
         assert abs(line - np.roll(line[::-1], 1).conj()).max() < 1e-14
 
 
@@ -226,14 +226,10 @@ def test_flory_huggins_is_smooth_and_unclipped_past_its_cutoff():
         potential={"type": "flory-huggins", "theta": 0.8, "cutoff": 0.01}
     ).potential
 
-    def energy(phi):
-        return potential.summed(np.array([[phi]]))
-
+    energy = potential.density
     assert energy(0.5) == pytest.approx(0.4 * (1.5 * np.log(1.5) + 0.5 * np.log(0.5)) - 0.125)
     for phi in -1.3, -0.99, 0.3, 0.995, 1.0, 2.0:
-        force = np.array([[phi]])
-        potential.differentiate(force)
-        assert force[0, 0] == pytest.approx(
+        assert potential.force(phi) == pytest.approx(
             (energy(phi + 1e-7) - energy(phi - 1e-7)) / 2e-7, rel=1e-6
         )
 

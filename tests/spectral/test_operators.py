@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from nch_mpi.base.errors import InputError
+from nch_mpi.errors import InputError
 from nch_mpi.spectral.operators import Operators
 from tests.cases import DIMENSIONS, gathered, pencils, small_case
 from tests.reference import Box
@@ -11,9 +11,9 @@ from tests.reference import Box
 
 class Setting:
     def __init__(self, case, comm):
-        transform = case.parallel.transform(case.grid, comm)
-        self.box, self.layout = Box.of(case), transform.layout
-        self.operators = Operators(transform, lambda: case.kernel.eigenvalues(transform))
+        self.space = space = case.parallel.space(case.grid, comm)
+        self.box, self.layout = Box.of(case), space.layout
+        self.operators = Operators(lambda: space, lambda: case.kernel.eigenvalues(space))
         self._random = np.random.default_rng(3)
 
     def noise(self):
@@ -32,7 +32,7 @@ def s(request, comm):
     parallel = {"process_grid": pencils(comm, request.param)}
     setting = Setting(small_case(request.param, parallel=parallel), comm)
     yield setting
-    setting.layout.close()
+    setting.space.close()
 
 
 def test_derivatives_of_a_plane_wave(s):

@@ -1,8 +1,8 @@
 import pytest
 
-from nch_mpi.base.errors import InputError
+from nch_mpi.errors import InputError
 from nch_mpi.spectral.process_grid import choose_process_grid
-from tests.spectral.test_transform import unit_grid
+from tests.spectral.test_engines import unit_grid
 
 
 @pytest.mark.parametrize(

@@ -30,7 +30,7 @@ def interpolation_matrix(old, new):
 )
 def test_resampling_is_trigonometric_interpolation(comm, old, new):
     case = small_case(points=new, parallel={"process_grid": pencils(comm, len(new))})
-    target = case.parallel.transform(case.grid, comm)
+    target = case.parallel.space(case.grid, comm)
     field = expected = np.random.default_rng(0).normal(size=old[::-1])
     for axis, sizes in enumerate(zip(old[::-1], new[::-1], strict=True)):
         expected = np.moveaxis(

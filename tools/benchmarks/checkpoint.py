@@ -10,7 +10,7 @@ from nch_mpi.io.atomic import sync
 from nch_mpi.io.checkpoint import Checkpoint, write_checkpoint
 from nch_mpi.io.distributed import Storage
 from nch_mpi.parallel.collective import on_root
-from nch_mpi.simulation.resources import checkpoint_bytes
+from nch_mpi.run.resources import checkpoint_bytes
 from tools.benchmarks import harness
 from tools.benchmarks.harness import WORLD, print_row, ratio
 
@@ -44,7 +44,7 @@ def main(size: str = "256^3") -> None:
 
     harness.print_header("path", "write, MB/s", "of plain", "read, MB/s", "of plain")
     for name, storage in ("MPI-IO", Storage(WORLD)), ("streamed", Storage(WORLD, False)):
-        contents = solver.levels, solver.layout, storage
+        contents = solver.levels(), solver.space.layout, storage
         alone = {
             "remove": remove,
             "plain write": write_plainly,
@@ -52,7 +52,7 @@ def main(size: str = "256^3") -> None:
             "plain read": read_plainly,
         }
         together = {
-            "write": lambda c=contents: write_checkpoint(checkpoint, {}, solver.state, *c),
+            "write": lambda c=contents: write_checkpoint(checkpoint, {}, solver.saved_state(), *c),
             "read": lambda c=contents: Checkpoint.open(checkpoint).read(*c),
         }
         tasks = (alone if WORLD.rank == 0 else dict.fromkeys(alone)) | together

@@ -10,7 +10,7 @@ from mpi4py import MPI
 
 from nch_mpi.case.load import make_case
 from nch_mpi.case.schema import Case
-from nch_mpi.simulation.solver import Solver
+from nch_mpi.run.solver import Solver
 
 WORLD = MPI.COMM_WORLD
 HEADLINE_SIZES = ("1024^2", "2048^2", "128^3", "256^3")

@@ -11,7 +11,7 @@ import time
 from math import prod
 from statistics import median
 
-from nch_mpi.gallery import CASES
+from nch_mpi.case.gallery import CASES
 
 REPORT_PEAK = """
 import atexit, resource

@@ -7,7 +7,7 @@ from statistics import geometric_mean
 
 from mpi4py import MPI
 
-from nch_mpi.simulation.solver import Solver
+from nch_mpi.run.solver import Solver
 from tools.benchmarks import harness
 from tools.benchmarks.harness import WORLD, print_row, ratio
 

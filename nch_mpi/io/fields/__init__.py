@@ -2,11 +2,11 @@
 
 from pathlib import Path
 
-from nch_mpi.base.errors import InputError
-from nch_mpi.io.fields.base import StoredField
+from nch_mpi.errors import InputError
 from nch_mpi.io.fields.hdf5 import HDF5_SIGNATURE, open_hdf5
 from nch_mpi.io.fields.matlab import MATLAB_SIGNATURE, open_matlab
 from nch_mpi.io.fields.npy import NPY_SIGNATURE, NpyField
+from nch_mpi.io.fields.stored import StoredField
 from nch_mpi.io.fields.text import TextField
 
 __all__ = ["StoredField", "open_field"]

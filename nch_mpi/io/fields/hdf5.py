@@ -2,12 +2,12 @@ from pathlib import Path
 
 import h5py
 
-from nch_mpi.base.arrays import Block, Reals
 from nch_mpi.io import checkpoint
-from nch_mpi.io.distributed import MAX_CALL_BYTES, Share, Storage
-from nch_mpi.io.fields.base import ArrayField, StoredField, check_real, choose_array
+from nch_mpi.io.distributed import Share, Storage
+from nch_mpi.io.fields.stored import ArrayField, StoredField, check_real, choose_array
 from nch_mpi.io.hdf5 import reading
-from nch_mpi.spectral.transform import Transform
+from nch_mpi.parallel.blocks import Block, Reals
+from nch_mpi.spectral.space import Space
 
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
@@ -27,8 +27,7 @@ class DatasetField(ArrayField):
 
     def _read_block(self, block: Block, out: Reals) -> None:
         with reading(self._path) as file:
-            for place, values in Share(out, block, self.shape).parts(MAX_CALL_BYTES):
-                values[...] = file[self._name][place]
+            Share(out, block, self.shape).fill(file[self._name])
 
 
 class CheckpointField(StoredField):
@@ -36,11 +35,10 @@ class CheckpointField(StoredField):
         self._checkpoint = checkpoint.Checkpoint.open(path)
         self.shape = tuple(self._checkpoint.case["grid"]["points"][::-1])
 
-    def read(self, transform: Transform) -> Reals:
-        layout = transform.layout
-        modes = layout.new_modes()
-        self._checkpoint.read({"current": modes}, layout, Storage(layout.comm, allow_mpi_io=False))
-        return transform.backward(modes)
+    def read(self, space: Space) -> Reals:
+        modes, storage = space.blank("modes", "complex"), Storage(space.comm, allow_mpi_io=False)
+        self._checkpoint.read({"current": space.view(modes)}, space.layout, storage)
+        return space.view(space.to_points(modes)).whole()
 
 
 def _choose_dataset(file: h5py.File, path: Path, wanted: str | None) -> str:

@@ -8,10 +8,10 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from nch_mpi.base.arrays import Block, Reals
-from nch_mpi.base.errors import InputError
-from nch_mpi.io.fields.base import ArrayField, StoredField, check_real, choose_array, matrix_shape
+from nch_mpi.errors import InputError
+from nch_mpi.io.fields.stored import ArrayField, StoredField, check_real, choose_array, matrix_shape
 from nch_mpi.io.hdf5 import reading
+from nch_mpi.parallel.blocks import Block, Reals
 
 MATLAB_SIGNATURE = b"MATLAB "
 

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from nch_mpi.base.arrays import Block, Reals
-from nch_mpi.base.errors import InputError
-from nch_mpi.io.fields.base import ArrayField, check_real
+from nch_mpi.errors import InputError
+from nch_mpi.io.fields.stored import ArrayField, check_real
+from nch_mpi.parallel.blocks import Block, Reals
 
 NPY_SIGNATURE = b"\x93NUMPY"
 

@@ -3,9 +3,9 @@ from pathlib import Path
 
 import numpy as np
 
-from nch_mpi.base.arrays import Block, Reals
-from nch_mpi.inputs.matrix import numeric_rows
-from nch_mpi.io.fields.base import ArrayField, matrix_shape
+from nch_mpi.io.fields.stored import ArrayField, matrix_shape
+from nch_mpi.io.matrix import numeric_rows
+from nch_mpi.parallel.blocks import Block, Reals
 
 
 class TextField(ArrayField):

@@ -4,14 +4,14 @@ from typing import Annotated, Literal
 
 import numpy as np
 
-from nch_mpi.base.arrays import Reals
-from nch_mpi.inputs.table import Positive, one_or_several
-from nch_mpi.model.kernels.base import Survey
+from nch_mpi.model.kernels.kernel import Survey
 from nch_mpi.model.kernels.sampling import SampledKernel
+from nch_mpi.model.settings import Positive, one_or_several
+from nch_mpi.parallel.blocks import Reals
 from nch_mpi.parallel.collective import Comm
 from nch_mpi.spectral.decomposition import squared_norm
 from nch_mpi.spectral.grid import Grid
-from nch_mpi.spectral.transform import Transform
+from nch_mpi.spectral.space import Space
 
 _WIDTHS_TO_VANISH = 7  # exp(-49) is far below round-off.
 
@@ -48,10 +48,10 @@ class Gaussian(SampledKernel):
         slope = scale * self.exact_slope(grid.dimension)
         return Survey(scale * self._exact_integral(grid.dimension), slope, slope)
 
-    def eigenvalues(self, transform: Transform) -> Reals:
+    def eigenvalues(self, space: Space) -> Reals:
         if self.symbol == "sampled":
-            return super().eigenvalues(transform)
-        layout = transform.layout
+            return super().eigenvalues(space)
+        layout = space.layout
         integral, deltas = (
             self.survey(layout.grid, None).integral,
             self._deltas(layout.grid.dimension),

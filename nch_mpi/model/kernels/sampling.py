@@ -7,15 +7,17 @@ from math import inf, isfinite
 
 import numpy as np
 
-from nch_mpi.base.arrays import CHUNK_ELEMENTS, Complexes, Reals, pieces
-from nch_mpi.base.errors import InputError
-from nch_mpi.model.kernels.base import Kernel, Normalise, Survey
+from nch_mpi.errors import InputError
+from nch_mpi.model.kernels.kernel import Kernel, Normalise, Survey
+from nch_mpi.parallel.blocks import CHUNK_ELEMENTS, Reals, pieces
 from nch_mpi.parallel.collective import Comm, total
 from nch_mpi.spectral.decomposition import squared_norm
 from nch_mpi.spectral.grid import Grid
-from nch_mpi.spectral.transform import Transform
+from nch_mpi.spectral.space import Space
 
 Profile = Callable[..., Reals]
+# Partial sums, each made by one rank alone, so that the total is the same on any number of them.
+_SLOTS = 1024
 
 
 class SampledKernel(Kernel):
@@ -54,23 +56,23 @@ class SampledKernel(Kernel):
         survey = survey_of(lambda *x: scale * self.shape(*x), self.reach, grid, comm)
         return replace(survey, intended_slope=scale * exact) if exact else survey
 
-    def eigenvalues(self, transform: Transform) -> Reals:
-        layout = transform.layout
-        factor = layout.grid.cell_volume * self.scale(layout.grid, layout.comm)
-        # The origin cancels out of L, and in a narrow kernel its round-off would drown the rest.
-        samples = layout.at_points(
-            lambda *x: np.where(squared_norm(*x) > 0, self.shape(*x), 0), layout.grid.offsets
-        )
-        sample_sum = total(layout.comm, samples.sum())
-        transform.put_points(samples)
-        eigenvalues = np.empty(layout.mode_lines)
+    def eigenvalues(self, space: Space) -> Reals:
+        layout = space.layout
+        factor = space.grid.volume * self.scale(space.grid, space.comm)
 
-        def subtract(lines: slice, sums: Complexes) -> None:
-            eigenvalues[lines] = factor * (sample_sum - sums.real)
+        def off_the_origin(*x: Reals) -> Reals:
+            # The origin cancels out of L, and its round-off would drown a narrow kernel's tail.
+            return np.where(squared_norm(*x) > 0, self.shape(*x), 0)
 
-        transform.sweep_modes(subtract, read=True, write=False)
-        if layout.holds_mean:
-            eigenvalues[0, 0] = 0
+        samples = space.blank("points", "real")
+        layout.fill(space.view(samples), off_the_origin, space.grid.offsets)
+        transform = space.view(space.real_part(space.to_modes(samples)))
+        del samples
+        space.release_spare_memory()
+        eigenvalues = transform.whole().reshape(layout.mode_lines)
+        # Taken from the transform itself, so that L is exactly zero on a constant.
+        eigenvalues -= total(space.comm, eigenvalues[0, 0] if layout.holds_mean else 0)
+        eigenvalues *= -factor
         return eigenvalues
 
 
@@ -78,15 +80,16 @@ class SampledKernel(Kernel):
 def survey_of(profile: Profile, reach: float, grid: Grid, comm: Comm | None) -> Survey:
     """Sum over the nodes within `reach` of the origin along each axis, a piece at a time."""
     axes = [grid.offsets_within(axis, reach) for axis in range(grid.dimension)]
-    sums = np.zeros(5)
+    sums = np.zeros((_SLOTS, 5))
     for number, piece in enumerate(pieces([len(x) for x in axes], CHUNK_ELEMENTS)):
-        if comm is None or number % comm.size == comm.rank:
+        if comm is None or number % _SLOTS % comm.size == comm.rank:
             offsets = np.ix_(*(x[span] for x, span in zip(axes, piece, strict=True)))
             r2, values = squared_norm(*offsets), profile(*offsets)
             values = np.where((r2 > 0) | np.isfinite(values), values, 0)  # A pole there is fine.
             odd = np.where(r2 > 0, values - profile(*(-x for x in offsets)), 0)
-            sums += [a.sum() for a in (values, values * r2, abs(values), values < 0, abs(odd))]
-    sums = sums if comm is None else total(comm, sums)
+            terms = values, values * r2, abs(values), values < 0, abs(odd)
+            sums[number % _SLOTS] += [term.sum() for term in terms]
+    sums = (sums if comm is None else total(comm, sums)).sum(axis=0)
     integral, second_moment, size, negatives, oddness = (grid.cell_volume * sums).tolist()
     if not isfinite(size + second_moment):
         raise InputError("kernel: is not finite at some node other than its origin")

@@ -4,15 +4,20 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field, model_validator
 
-from nch_mpi.base.arrays import Reals
-from nch_mpi.base.errors import InputError
-from nch_mpi.inputs.table import Real, Table, default_choice, normalised
-from nch_mpi.model.kernels.base import Kernel, Normalise, Survey
+from nch_mpi.errors import InputError
+from nch_mpi.model.kernels.gaussian import Gaussian
+from nch_mpi.model.kernels.kernel import Kernel, Local, Normalise, Survey
+from nch_mpi.model.kernels.profiles import Compact, FormulaKernel, Tabulated
 from nch_mpi.model.kernels.sampling import SampledKernel, survey_of
-from nch_mpi.model.kernels.single import SingleKernel
+from nch_mpi.model.kernels.symbol import Symbol
+from nch_mpi.model.settings import Real, Table, default_choice, normalised
+from nch_mpi.parallel.blocks import Reals
 from nch_mpi.parallel.collective import Comm
 from nch_mpi.spectral.grid import Grid
-from nch_mpi.spectral.transform import Transform
+from nch_mpi.spectral.space import Space
+
+# The kernels that can stand alone, or as a term of a sum.
+SingleKernel = Gaussian | Local | Compact | FormulaKernel | Tabulated | Symbol
 
 
 class Term(Table):
@@ -53,14 +58,14 @@ class Sum(Kernel):
             return survey
         return replace(survey, is_nonnegative=self._is_nonnegative(weights, grid, comm))
 
-    def eigenvalues(self, transform: Transform) -> Reals:
-        layout = transform.layout
+    def eigenvalues(self, space: Space) -> Reals:
+        layout = space.layout
         weights = self._weights(
             [term.kernel.survey(layout.grid, layout.comm) for term in self.terms]
         )
         eigenvalues = np.zeros(layout.mode_lines)
         for weight, term in zip(weights, self.terms, strict=True):
-            eigenvalues += weight * term.kernel.eigenvalues(transform)
+            eigenvalues += weight * term.kernel.eigenvalues(space)
         return eigenvalues
 
     def _weights(self, parts: list[Survey]) -> list[float]:

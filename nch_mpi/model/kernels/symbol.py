@@ -4,14 +4,14 @@ from typing import Annotated, Literal
 
 import numpy as np
 
-from nch_mpi.base.arrays import Reals
-from nch_mpi.base.errors import InputError
-from nch_mpi.inputs.formula import Formula, Source, formula_in
-from nch_mpi.model.kernels.base import Kernel, Normalise, Survey
+from nch_mpi.errors import InputError
+from nch_mpi.model.formula import Formula, Source, formula_in
+from nch_mpi.model.kernels.kernel import Kernel, Normalise, Survey
+from nch_mpi.parallel.blocks import Reals
 from nch_mpi.parallel.collective import Comm, anywhere
 from nch_mpi.spectral.decomposition import squared_norm
 from nch_mpi.spectral.grid import Grid
-from nch_mpi.spectral.transform import Transform
+from nch_mpi.spectral.space import Space
 
 WAVENUMBERS = ("kx", "ky", "kz", "k")
 
@@ -45,8 +45,8 @@ class Symbol(Kernel):
         integral = far * self._scale(grid) if isclose(far, farther, rel_tol=1e-3) else inf
         return Survey(integral, slope, slope, is_nonnegative=None, is_even=is_even)
 
-    def eigenvalues(self, transform: Transform) -> Reals:
-        layout, grid = transform.layout, transform.layout.grid
+    def eigenvalues(self, space: Space) -> Reals:
+        layout, grid = space.layout, space.grid
         scale = self._scale(grid)
 
         def even_part(*k: Reals) -> Reals:

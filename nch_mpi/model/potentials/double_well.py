@@ -1,10 +1,8 @@
 from functools import cached_property
-from typing import Literal
+from typing import Any, ClassVar, Literal
 
-from nch_mpi.base.arrays import Reals
-from nch_mpi.base.jit import compiled, row_of
-from nch_mpi.inputs.table import Positive
-from nch_mpi.model.potentials.base import Potential, Wells
+from nch_mpi.model.potentials.potential import Potential, Wells
+from nch_mpi.model.settings import Positive
 
 
 class DoubleWell(Potential):
@@ -17,6 +15,8 @@ class DoubleWell(Potential):
     wells: Wells = (-1.0, 1.0)
     height: Positive = 0.25
 
+    is_cheap: ClassVar[bool] = True
+
     @cached_property
     def _shape(self) -> tuple[float, float, float]:
         """(centre, w^2, c) in F' = c u (u^2 - w^2), where u = phi - centre."""
@@ -24,11 +24,14 @@ class DoubleWell(Potential):
         w2 = ((high - low) / 2) ** 2
         return (low + high) / 2, w2, 4 * self.height / w2**2
 
-    def differentiate(self, block: Reals) -> None:
-        _differentiate(block, *self._shape)
+    def density(self, phi: Any) -> Any:
+        centre, w2, c = self._shape
+        return c / 4 * ((phi - centre) ** 2 - w2) ** 2
 
-    def summed(self, block: Reals) -> float:
-        return _summed(block, *self._shape)
+    def force(self, phi: Any) -> Any:
+        centre, w2, c = self._shape
+        u = phi - centre
+        return c * u * (u * u - w2)
 
     @property
     def phases(self) -> tuple[float, float]:
@@ -38,22 +41,3 @@ class DoubleWell(Potential):
     def curvature(self) -> tuple[float, float]:
         _, w2, c = self._shape
         return -c * w2, 2 * c * w2
-
-
-@compiled("void(f8[:, :], f8, f8, f8)")
-def _differentiate(block: Reals, centre: float, w2: float, c: float) -> None:
-    for line in range(len(block)):
-        phi = row_of(block, line)
-        for i in range(len(phi)):
-            u = phi[i] - centre
-            phi[i] = c * u * (u * u - w2)
-
-
-@compiled("f8(f8[:, :], f8, f8, f8)")
-def _summed(block: Reals, centre: float, w2: float, c: float) -> float:
-    result = 0.0
-    for line in range(len(block)):
-        phi = row_of(block, line)
-        for i in range(len(phi)):
-            result += ((phi[i] - centre) ** 2 - w2) ** 2
-    return c / 4 * result

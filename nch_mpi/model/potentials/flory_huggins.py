@@ -1,13 +1,12 @@
 from functools import cached_property
 from math import tanh
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from nch_mpi.base.arrays import Reals
-from nch_mpi.inputs.table import Positive, Real
-from nch_mpi.model.potentials.base import Potential
+from nch_mpi.model.potentials.potential import Potential
+from nch_mpi.model.settings import Positive, Real
 
 
 class FloryHuggins(Potential):
@@ -33,18 +32,15 @@ class FloryHuggins(Potential):
             )
         return self
 
-    @np.errstate(all="ignore")
-    def differentiate(self, block: Reals) -> None:
-        inner, excess = self._split(block)
-        block *= -self.theta_c
-        block += self.theta * (np.arctanh(inner) + excess / (1 - inner * inner))
-
-    @np.errstate(all="ignore")
-    def summed(self, block: Reals) -> float:
-        inner, excess = self._split(block)
+    def density(self, phi: Any) -> Any:
+        inner, excess = self._split(phi)
         rest = 1 - inner * inner
-        mixing = block * np.arctanh(inner) + np.log(rest) / 2 + excess * excess / (2 * rest)
-        return float((self.theta * mixing - self.theta_c / 2 * block * block).sum())
+        mixing = phi * np.arctanh(inner) + np.log(rest) / 2 + excess * excess / (2 * rest)
+        return self.theta * mixing - self.theta_c / 2 * phi * phi
+
+    def force(self, phi: Any) -> Any:
+        inner, excess = self._split(phi)
+        return self.theta * (np.arctanh(inner) + excess / (1 - inner * inner)) - self.theta_c * phi
 
     @cached_property
     def phases(self) -> tuple[float, float]:
@@ -63,7 +59,7 @@ class FloryHuggins(Potential):
     def regularised_beyond(self) -> float:
         return 1 - self.cutoff
 
-    def _split(self, block: Reals) -> tuple[Reals, Reals]:
+    def _split(self, phi: Any) -> tuple[Any, Any]:
         """The point about which F is expanded, and how far phi lies beyond it."""
-        inner = np.clip(block, -self.regularised_beyond, self.regularised_beyond)
-        return inner, block - inner
+        inner = np.clip(phi, -self.regularised_beyond, self.regularised_beyond)
+        return inner, phi - inner

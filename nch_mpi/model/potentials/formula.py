@@ -4,9 +4,9 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import model_validator
 
-from nch_mpi.base.arrays import Reals
-from nch_mpi.inputs.formula import Formula, Source, formula_in, is_stored_function
-from nch_mpi.model.potentials.base import Potential, Wells
+from nch_mpi.model.formula import Formula, Source, formula_in, is_stored_function
+from nch_mpi.model.potentials.potential import Potential, Wells
+from nch_mpi.parallel.blocks import Reals
 
 _IMAGINARY_STEP = 1e-100
 
@@ -27,23 +27,29 @@ class FormulaPotential(Potential):
             raise ValueError("an expression for the energy needs its derivative too")
         phi, step = self._samples
         try:
-            force = self._force(phi)
+            force = self.force(phi)
         except TypeError:
             raise ValueError(
                 "the energy takes no complex numbers, so give its derivative"
             ) from None
-        slope = (self._energy(phi + step) - self._energy(phi - step)) / (2 * step)
+        slope = (self.density(phi + step) - self.density(phi - step)) / (2 * step)
         if not (np.isfinite(force).all() and np.isfinite(slope).all()):
             raise ValueError("the energy or its derivative is not finite between the wells")
         if abs(force - slope).max() > 1e-3 * abs(slope).max():
             raise ValueError("the derivative does not match the energy; give the right one")
         return self
 
-    def differentiate(self, block: Reals) -> None:
-        block[...] = self._force(block)
+    def density(self, phi: Any) -> Any:
+        return self._evaluate(self._formulas[0], phi)
 
-    def summed(self, block: Reals) -> float:
-        return float(self._energy(block).sum())
+    def force(self, phi: Any) -> Any:
+        if derivative := self._formulas[1]:
+            return self._evaluate(derivative, phi)
+        return self._evaluate(self._formulas[0], phi, 1j * _IMAGINARY_STEP).imag / _IMAGINARY_STEP
+
+    @property
+    def is_compilable(self) -> bool:
+        return not (callable(self.energy) or callable(self.derivative))
 
     @property
     def phases(self) -> tuple[float, float]:
@@ -52,7 +58,7 @@ class FormulaPotential(Potential):
     @cached_property
     def curvature(self) -> tuple[float, float]:
         phi, step = self._samples
-        second = (self._force(phi + step) - self._force(phi - step)) / (2 * step)
+        second = (self.force(phi + step) - self.force(phi - step)) / (2 * step)
         # Rounded, so that every machine arrives at the same default stabilisers.
         return float(f"{second.min():.6g}"), float(f"{abs(second).max():.6g}")
 
@@ -65,10 +71,9 @@ class FormulaPotential(Potential):
         derivative = None if self.derivative is None else Formula(self.derivative, ["phi"])
         return Formula(self.energy, ["phi"]), derivative
 
-    def _energy(self, phi: Any) -> Any:
-        return np.broadcast_to(self._formulas[0](phi=phi), phi.shape)
-
-    def _force(self, phi: Reals) -> Any:
-        if derivative := self._formulas[1]:
-            return np.broadcast_to(derivative(phi=phi), phi.shape)
-        return self._energy(phi + _IMAGINARY_STEP * 1j).imag / _IMAGINARY_STEP
+    def _evaluate(self, formula: Formula, phi: Any, step: complex = 0) -> Any:
+        if isinstance(phi, np.ndarray | float):
+            return np.broadcast_to(formula(phi=phi + step if step else phi), np.shape(phi))
+        if not self.is_compilable:
+            raise NotImplementedError("a Python function may do more than a formula can")
+        return formula(phi=phi)

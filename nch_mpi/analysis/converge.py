@@ -1,0 +1,134 @@
+"""A case's errors and observed orders, as its steps or its grid are refined."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from math import inf
+from pathlib import Path
+from typing import Any
+
+from nch_mpi.analysis.refinement import Refinement, refinement
+from nch_mpi.analysis.results import open_run
+from nch_mpi.case.load import changed
+from nch_mpi.case.schema import Case
+from nch_mpi.errors import InputError
+from nch_mpi.io import atomic
+from nch_mpi.io.fields.initial import FromFile
+from nch_mpi.io.figures import new_axes, new_figure, save
+from nch_mpi.io.folder import Folder
+from nch_mpi.parallel.collective import Comm, log, on_root
+from nch_mpi.run.batch import run_batch
+from nch_mpi.wording import format_shape, markdown_table
+
+_LEAN = {"output": {"diagnostics_every": 1000}, "checkpoint.keep": 1, "parallel.process_grid": None}
+_REFERENCE = "reference"
+
+
+class Study(ABC):
+    size_name: str
+    expected_order: int | None = None
+
+    @abstractmethod
+    def cases(self, root: Path) -> dict[str, Case]:
+        """By folder name, in the order in which they have to run."""
+
+    @abstractmethod
+    def levels(self, root: Path) -> list[tuple[str, float]]:
+        """Each finished run but the reference, with its step or spacing, the coarsest first."""
+
+
+class TimeStudy(Study):
+    """The case's own steps, then halved again and again. The reference's are 8 times finer."""
+
+    size_name = "mean dt"
+
+    def __init__(self, case: Case, levels: int) -> None:
+        self._case = case
+        self._divisors = [2**level for level in range(levels)]
+        self.expected_order = case.scheme.order
+
+    def cases(self, root: Path) -> dict[str, Case]:
+        cases = {f"dt_over_{divisor}": self._refined(divisor) for divisor in self._divisors}
+        return cases | {_REFERENCE: self._refined(8 * self._divisors[-1])}
+
+    def levels(self, root: Path) -> list[tuple[str, float]]:
+        span = self._case.time.end - self._case.time.start
+        names = list(self.cases(root))[:-1]
+        return [(name, span / open_run(root / name).record["step"]) for name in names]
+
+    def _refined(self, divisor: int) -> Case:
+        time = self._case.time.model_dump(exclude_none=True)
+        for stage in time, *time.get("schedule", ()):
+            for key in stage.keys() & {"dt", "dt_min", "dt_max"}:
+                stage[key] /= divisor
+        if "tolerance" in time:
+            time["tolerance"] /= divisor ** ((self.expected_order or 0) + 1)
+        return changed(self._case, _LEAN | {"time": time})
+
+
+class SpaceStudy(Study):
+    """Grids halved from the case's own. The reference has twice its points along each axis."""
+
+    size_name = "spacing"
+
+    def __init__(self, case: Case, levels: int) -> None:
+        self._case = case
+        self._grids = [[-(-n // 2**k) for n in case.grid.points] for k in reversed(range(levels))]
+        if max(self._grids[0]) < 4:
+            raise InputError(f"--levels: the grid is too small to be halved {levels - 1} times")
+
+    def cases(self, root: Path) -> dict[str, Case]:
+        case, own = self._case, _grid_name(self._grids[-1])
+        first: dict[str, Any] = {"output": {"snapshot_times": [case.time.start]}}
+        rest = {}
+        if case.initial.is_noisy or isinstance(case.initial, FromFile):
+            # These have values only at the case's own nodes, so the other grids interpolate them.
+            path = Folder(root / own).snapshots.path(0).absolute()
+            rest["initial"] = {"type": "file", "path": path, "resample": True}
+        grids = {_grid_name(points): points for points in self._grids[:-1]}
+        grids[_REFERENCE] = [2 * n for n in case.grid.points]
+        return {own: changed(case, _LEAN | first)} | {
+            name: changed(case, _LEAN | rest | {"grid.points": points})
+            for name, points in grids.items()
+        }
+
+    def levels(self, root: Path) -> list[tuple[str, float]]:
+        lengths = self._case.grid.lengths
+        return [
+            (_grid_name(points), max(length / n for length, n in zip(lengths, points, strict=True)))
+            for points in self._grids
+        ]
+
+
+def converge(
+    study: Study, root: Path, comm: Comm, overwrite: bool = False, deadline: float = inf
+) -> bool:
+    """Returns whether every run is finished, and the report written."""
+    if not run_batch(study.cases(root), root, comm, overwrite=overwrite, deadline=deadline):
+        return False
+    names, sizes = zip(*on_root(comm, lambda: study.levels(root)), strict=True)
+    result = refinement(list(sizes), [root / name for name in names], root / _REFERENCE, comm)
+    log(comm).info("%s", on_root(comm, lambda: _report(study, names, result, root)))
+    return True
+
+
+def _report(study: Study, names: Iterable[str], result: Refinement, root: Path) -> str:
+    rows = list(
+        zip(names, result.sizes, result.l2_errors, result.max_errors, result.orders, strict=True)
+    )
+    header = "run", study.size_name, "l2 error", "max error", "order"
+    cells = [[name.replace(" ", "_") for name in header]]
+    cells += [["" if cell is None else str(cell) for cell in row] for row in rows]
+    atomic.write_text(root / "convergence.csv", "".join(",".join(row) + "\n" for row in cells))
+
+    figure = new_figure()
+    axes = new_axes(study.size_name, "$\\ell^2$ error at the end", figure)
+    result.draw(axes, "against the reference run")
+    if study.expected_order:
+        result.draw_slope(axes, study.expected_order)
+    axes.legend()
+    table = markdown_table(header, rows, ("", ".4g", ".3e", ".3e", ".2f"))
+    return f"{table}\nsee {save(figure, root / 'convergence.png')} and convergence.csv"
+
+
+def _grid_name(points: list[int]) -> str:
+    return "points_" + format_shape(points).replace(" ", "")

@@ -1,0 +1,111 @@
+"""The paper's figures and tables, from finished runs, beside the published values."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from nch_mpi.analysis.fit import PowerLaw, fit_energy
+from nch_mpi.analysis.paper import plan as paper
+from nch_mpi.analysis.paper import published
+from nch_mpi.analysis.paper.plan import Plan, Table
+from nch_mpi.analysis.pictures import montage_figure
+from nch_mpi.analysis.refinement import Refinement
+from nch_mpi.analysis.results import open_run
+from nch_mpi.io.figures import new_axes, new_figure, save
+from nch_mpi.wording import markdown_table
+
+# By epsilon^2, and delta^2 / epsilon^2.
+Refinements = Mapping[tuple[float, int], Refinement]
+
+# What one seed can be expected to give.
+_B_MARGIN, _M_MARGIN = 0.08, 0.04
+
+
+def report(plan: Plan, root: Path, refinements: Refinements) -> str:
+    """Draws the figures into `root`, and returns the text that goes with them."""
+    save(_convergence_figure(refinements), root / "convergence.png")
+    save(_energy_figure(plan, root), root / "energy.png")
+    save(montage_figure(open_run(root / paper.PICTURED)), root / "snapshots.png")
+    first, last = plan.fit_window
+    box = ""
+    if plan.shrink > 1:
+        box = f" The box is {plan.shrink} times smaller a side, and energies are scaled to match."
+    sections = [
+        "## Convergence in time",
+        f"On {plan.convergence_points}^2 points, against dt = {paper.REFERENCE_DT:.4g}. The paper "
+        "finds second order.",
+        _convergence_table(refinements),
+        "![convergence](convergence.png)",
+        "## Coarsening",
+        f"E = b t^m over {first:g} <= t <= {last:g}; seed {paper.SEED}; adaptive steps at "
+        f"tolerance {plan.tolerance:g}.{box} A miss is b off by over {_B_MARGIN:.0%}, or m by "
+        f"over {_M_MARGIN}.",
+    ]
+    for table in plan.tables:
+        sections += [f"### {table.title} (delta = {table.delta})", _fit_table(plan, root, table)]
+    return "\n\n".join([*sections, "![energy](energy.png)", "![snapshots](snapshots.png)"])
+
+
+def _fit(plan: Plan, root: Path, table: Table, epsilon: float) -> PowerLaw:
+    law = fit_energy(open_run(root / paper.coarsening_name(table, epsilon)), plan.fit_window)
+    return replace(law, b=law.b * plan.shrink**2)
+
+
+def _fit_table(plan: Plan, root: Path, table: Table) -> str:
+    rows = []
+    for epsilon, b, m in zip(published.EPSILONS, table.b, table.m, strict=True):
+        law = _fit(plan, root, table, epsilon)
+        b_gap, m_gap = law.b / b - 1, law.m - m
+        misses = ["b"] * (abs(b_gap) > _B_MARGIN) + ["m"] * (abs(m_gap) > _M_MARGIN)
+        verdict = f"miss ({', '.join(misses)})" if misses else "agrees"
+        rows.append((epsilon, law.b, b, b_gap, law.m, m, m_gap, verdict))
+    header = "epsilon", "b", "paper's b", "off by", "m", "paper's m", "off by", "verdict"
+    return markdown_table(header, rows, ("g", ".3f", ".3f", "+.1%", ".3f", ".3f", "+.3f", ""))
+
+
+def _convergence_table(refinements: Refinements) -> str:
+    rows = [
+        (
+            epsilon2,
+            factor * epsilon2,
+            result.l2_errors[0],
+            result.l2_errors[-1],
+            " ".join(f"{order:.2f}" for order in result.orders[1:]),
+        )
+        for (epsilon2, factor), result in refinements.items()
+    ]
+    header = "epsilon^2", "delta^2", "error at dt = 0.005", "at the least dt", "orders"
+    return markdown_table(header, rows, ("g", "g", ".3e", ".3e", ""))
+
+
+def _convergence_figure(refinements: Refinements) -> Figure:
+    figure = new_figure(10, 4.2)
+    for place, epsilon2 in enumerate(paper.EPSILONS_SQUARED, 1):
+        axes = new_axes("dt", "$\\ell^2$ error at t = 0.05", figure, (1, 2, place))
+        results = {f: refinements[epsilon2, f] for f in paper.DELTA_SQUARED_PER_EPSILON_SQUARED}
+        for factor, result in results.items():
+            result.draw(axes, f"$\\delta^2 = {factor}\\,\\epsilon^2$")
+        min(results.values(), key=lambda result: result.l2_errors[-1]).draw_slope(axes, 2)
+        axes.set_title(f"$\\epsilon^2$ = {epsilon2}")
+        axes.legend()
+    return figure
+
+
+def _energy_figure(plan: Plan, root: Path) -> Figure:
+    figure, window = new_figure(10, 4.2), np.array(plan.fit_window)
+    for place, table in enumerate((paper.TABLE_1, paper.TABLE_2), 1):
+        axes = new_axes("time", "energy", figure, (1, 2, place))
+        for epsilon in published.PLOTTED_EPSILONS:
+            columns = open_run(root / paper.coarsening_name(table, epsilon)).diagnostics
+            shown = columns["time"] >= 0.01
+            energy = columns["energy"][shown] * plan.shrink**2
+            axes.plot(columns["time"][shown], energy, label=f"$\\epsilon$ = {epsilon}")
+            cell = published.EPSILONS.index(epsilon)
+            axes.plot(window, table.b[cell] * window ** table.m[cell], "k--", linewidth=1)
+        axes.lines[-1].set_label("the paper's fits")
+        axes.set_title(f"$\\delta$ = {table.delta}")
+        axes.legend()
+    return figure

@@ -1,1 +1,0 @@
-"""What every layer uses: errors, array types, compilation and units."""

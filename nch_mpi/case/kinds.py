@@ -1,0 +1,70 @@
+"""The tables that come in several kinds. A new potential, field or scheme is listed here."""
+
+from itertools import islice
+from os import PathLike
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import BeforeValidator, Field, TypeAdapter, ValidationInfo
+
+from nch_mpi.io.fields.array import FromArray, array_as_table
+from nch_mpi.io.fields.initial import FromFile
+from nch_mpi.io.matrix import numeric_rows
+from nch_mpi.model.formula import function_as
+from nch_mpi.model.initial import FormulaField, Random
+from nch_mpi.model.kernels.profiles import MAX_ROWS
+from nch_mpi.model.kernels.sum import SingleKernel, Sum
+from nch_mpi.model.kernels.symbol import WAVENUMBERS
+from nch_mpi.model.potentials.double_well import DoubleWell
+from nch_mpi.model.potentials.flory_huggins import FloryHuggins
+from nch_mpi.model.potentials.formula import FormulaPotential
+from nch_mpi.model.settings import InputPath, default_choice
+from nch_mpi.model.shapes import Drops, Stripes
+from nch_mpi.schemes.bdf2 import Bdf2
+from nch_mpi.schemes.cn2 import CrankNicolson
+from nch_mpi.schemes.first_order import FirstOrder
+
+
+def _read_kernel_files(data: Any, info: ValidationInfo) -> Any:
+    """Put the rows of each table's file in the place of its path, in the terms of a sum too."""
+    if isinstance(data, list | tuple):
+        return [_read_kernel_files(item, info) for item in data]
+    if not isinstance(data, dict):
+        return data
+    if data.get("type") != "table" or "path" not in data:
+        nested = data.keys() & {"terms", "kernel"}
+        return data | {key: _read_kernel_files(data[key], info) for key in nested}
+    if not isinstance(data["path"], str | PathLike) or data.keys() & {"r", "values"}:
+        raise ValueError("give either a path in quotes, or the lists r and values")
+    data = dict(data)
+    path = TypeAdapter(InputPath).validate_python(data.pop("path"), context=info.context)
+    rows = list(islice(numeric_rows(path), MAX_ROWS + 1))
+    if len(rows[0]) != 2:
+        raise ValueError(f"{path} must have two columns, r and J, but has {len(rows[0])}")
+    if not np.isfinite(rows).all():
+        raise ValueError(f"{path} holds a NaN or an infinity")
+    return data | dict(zip(("r", "values"), zip(*rows, strict=True), strict=True))
+
+
+AnyKernel = Annotated[
+    SingleKernel | Sum,
+    Field(discriminator="type"),
+    default_choice("type", "gaussian"),
+    BeforeValidator(_read_kernel_files),
+    function_as("expression", lambda names: "symbol" if names & {*WAVENUMBERS} else "expression"),
+]
+AnyPotential = Annotated[
+    DoubleWell | FloryHuggins | FormulaPotential,
+    Field(discriminator="type"),
+    default_choice("type", "double-well"),
+    function_as("energy"),
+]
+AnyInitial = Annotated[
+    Random | FormulaField | FromFile | FromArray | Drops | Stripes,
+    Field(discriminator="type"),
+    function_as("expression"),
+    BeforeValidator(array_as_table),
+]
+AnyScheme = Annotated[
+    CrankNicolson | Bdf2 | FirstOrder, Field(discriminator="name"), default_choice("name", "cn2")
+]

@@ -1,1 +1,0 @@
-"""Getting on with a cluster: job scripts, and checks of the installation."""

@@ -1,1 +1,0 @@
-"""The pieces of users' input: text, expressions and validated tables."""

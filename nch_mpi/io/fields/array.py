@@ -1,0 +1,99 @@
+"""An initial field that a script gives as an array. A stored case keeps only its checksum."""
+
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import PlainSerializer, PlainValidator
+
+from nch_mpi.errors import InputError
+from nch_mpi.io.checksum import checksum_of
+from nch_mpi.io.distributed import Share
+from nch_mpi.model.initial import Initial
+from nch_mpi.parallel.blocks import Reals, whole
+from nch_mpi.parallel.collective import Comm, together
+from nch_mpi.spectral.grid import AXES, Grid
+from nch_mpi.spectral.space import Space
+from nch_mpi.wording import format_shape
+
+_STORED = "<array "
+
+
+class GivenArray:
+    """The whole array or this rank's block of it, or neither if the case was read from a file."""
+
+    def __init__(self, name: str, share: Share | None = None) -> None:
+        self.name, self.share = name, share
+
+    @classmethod
+    def of(cls, share: Share, comm: Comm | None = None) -> "GivenArray":
+        """Collective, unless the share is the whole array."""
+        return cls(f"{_STORED}{checksum_of(share, comm):016x}>", share)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, GivenArray) and self.name == other.name
+
+    def __hash__(self) -> int:
+        return hash(self.name)
+
+    def __repr__(self) -> str:
+        return self.name
+
+
+def _given(value: Any) -> GivenArray:
+    if isinstance(value, GivenArray):
+        return value
+    if isinstance(value, str) and value.startswith(_STORED):
+        return GivenArray(value)
+    if not hasattr(value, "__array__"):
+        raise ValueError('must be a NumPy or xarray array; for a file, set type = "file"')
+    if np.ma.is_masked(value):
+        raise ValueError("has masked values; fill them in")
+    array = np.asarray(in_grid_order(value))
+    if array.dtype.kind not in "fiub" or array.ndim == 0:
+        raise ValueError(f"must hold real numbers on a grid, not {array.ndim}-D {array.dtype}")
+    return GivenArray.of(
+        Share(np.array(array, np.float64, order="C"), whole(array.shape), array.shape)
+    )
+
+
+def in_grid_order(array: Any) -> Any:
+    """An xarray array with axes named x, y and z becomes [z, y, x], each axis rising."""
+    names = {str(name).lower(): name for name in getattr(array, "dims", ())}
+    if not names.keys() & set(AXES):
+        return array
+    if set(names) != set(AXES[: len(names)]):
+        wanted = ", ".join(AXES[: len(names)])
+        raise InputError(f"the array's axes must be named {wanted}, not {', '.join(names)}")
+    ordered = array.transpose(*(names[axis] for axis in reversed(AXES[: len(names)])))
+    return ordered.sortby([name for name in ordered.dims if name in ordered.coords])
+
+
+def array_as_table(data: Any) -> Any:
+    return {"type": "array", "values": data} if hasattr(data, "__array__") else data
+
+
+class FromArray(Initial):
+    type: Literal["array"] = "array"
+    values: Annotated[GivenArray, PlainValidator(_given), PlainSerializer(repr, when_used="json")]
+
+    def check(self, grid: Grid) -> None:
+        if (share := self.values.share) and share.shape != grid.shape:
+            hint = "; it seems to be transposed" if share.shape == grid.points else ""
+            raise ValueError(
+                f"the array has shape {format_shape(share.shape)}, but the grid needs "
+                f"{format_shape(grid.shape)}, indexed [{', '.join(grid.axis_names[::-1])}]{hint}"
+            )
+
+    def _without_noise(self, space: Space) -> Reals:
+        share, block = self.values.share, space.layout.point_block
+        with together(space.comm):
+            if share is None or share.block not in (block, whole(share.shape)):
+                raise InputError("this case was given an array, so only its own script can run it")
+        if len(set(space.comm.allgather(self.values.name))) > 1:
+            raise InputError("initial: the array differs between ranks; seed its random numbers")
+        assert share
+        return np.array(share.values if share.block == block else share.values[block])
+
+    @property
+    def _origin(self) -> str:
+        return "initial: the array"

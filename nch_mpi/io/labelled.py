@@ -1,0 +1,52 @@
+"""Snapshots and runs as xarray objects. No file is kept open."""
+
+import json
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from nch_mpi.errors import InputError
+from nch_mpi.io.snapshots import Snapshot
+from nch_mpi.parallel.blocks import Reals
+from nch_mpi.spectral.grid import Grid
+
+try:
+    import xarray
+    from xarray.core import indexing
+except ImportError:
+    raise InputError("to_xarray needs xarray; run `pip install xarray`") from None
+
+
+class _Fields(xarray.backends.BackendArray):
+    def __init__(self, snapshots: Sequence[Snapshot], grid: Grid) -> None:
+        self._snapshots = snapshots
+        self.shape, self.dtype = (len(snapshots), *grid.shape), np.dtype(np.float64)
+
+    def __getitem__(self, key: indexing.ExplicitIndexer) -> Any:
+        support = indexing.IndexingSupport.OUTER_1VECTOR
+        return indexing.explicit_indexing_adapter(key, self.shape, support, self._read)
+
+    def _read(self, key: tuple[Any, ...]) -> Reals:
+        numbers, part = np.arange(self.shape[0])[key[0]], key[1:]
+        shape = [np.arange(n)[index].shape for n, index in zip(self.shape, key, strict=True)]
+        fields = [self._snapshots[number][part] for number in np.ravel(numbers)]
+        return np.reshape(fields, sum(shape, start=()))
+
+
+def fields_array(case: dict[str, Any], snapshots: Sequence[Snapshot]) -> xarray.DataArray:
+    grid = Grid(**case["grid"])
+    coordinates: dict[str, Any] = {name: grid.nodes(a) for a, name in enumerate(grid.axis_names)}
+    coordinates["time"] = [snapshot.time for snapshot in snapshots]
+    values = indexing.LazilyIndexedArray(_Fields(snapshots, grid))
+    variable = xarray.Variable(("time", *grid.axis_names[::-1]), values)
+    return xarray.Dataset({"phi": variable}, coordinates)["phi"]
+
+
+def run_dataset(
+    case: dict[str, Any], snapshots: Sequence[Snapshot], table: Mapping[str, Reals]
+) -> xarray.Dataset:
+    columns = {name: ("diagnostics_time", values) for name, values in table.items()}
+    times = {"diagnostics_time": columns.pop("time")}
+    variables = {"phi": fields_array(case, snapshots), **columns}
+    return xarray.Dataset(variables, times, attrs={"case": json.dumps(case)})

@@ -1,0 +1,55 @@
+"""What the solver needs of a kernel J: the symbol of L = (J*1) - J*, and a few facts."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from math import inf
+from typing import Annotated, Literal
+
+from pydantic import AliasChoices, Field
+
+from nch_mpi.model.settings import Table
+from nch_mpi.parallel.blocks import Reals
+from nch_mpi.parallel.collective import Comm
+from nch_mpi.spectral.decomposition import squared_norm
+from nch_mpi.spectral.grid import Grid
+from nch_mpi.spectral.space import Space
+
+# Whether to scale the kernel so that, for long waves, L tends to -Laplacian.
+Normalise = Annotated[bool, Field(validation_alias=AliasChoices("normalise", "normalize"))]
+
+
+@dataclass(frozen=True)
+class Survey:
+    """A kernel as a grid sees it."""
+
+    integral: float  # J*1
+    # For long waves the symbol tends to slope * k^2, averaged over the axes; or to no such thing.
+    slope: float | None
+    intended_slope: float | None  # The same, for the kernel before it was sampled.
+    is_nonnegative: bool | None = True  # None if J itself is not known.
+    is_even: bool = True
+
+
+class Kernel(Table):
+    @abstractmethod
+    def eigenvalues(self, space: Space) -> Reals:
+        """The symbol of L on this rank's modes. Collective."""
+
+    @abstractmethod
+    def survey(self, grid: Grid, comm: Comm | None) -> Survey:
+        """Holds no field. Ranks share the work, if there is a communicator."""
+
+    def check(self, grid: Grid) -> None:
+        """Raise ValueError if the kernel makes no sense on this grid."""
+
+
+class Local(Kernel):
+    """The classic equation, L = -Laplacian, which is the limit of ever narrower kernels."""
+
+    type: Literal["local"] = "local"
+
+    def eigenvalues(self, space: Space) -> Reals:
+        return space.layout.at_modes(squared_norm)
+
+    def survey(self, grid: Grid, comm: Comm | None) -> Survey:
+        return Survey(integral=inf, slope=1, intended_slope=1)

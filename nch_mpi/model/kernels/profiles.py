@@ -1,0 +1,83 @@
+"""Kernels that are given by their shape alone."""
+
+from functools import cached_property
+from math import inf
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from nch_mpi.model.formula import Formula, Source, formula_in
+from nch_mpi.model.kernels.sampling import SampledKernel
+from nch_mpi.model.settings import NonNegative, Positive, RealList
+from nch_mpi.parallel.blocks import Reals
+from nch_mpi.spectral.decomposition import squared_norm
+from nch_mpi.spectral.grid import AXES, Grid
+
+MAX_ROWS = 10_000
+_OFFSETS = (*AXES, "r")
+
+
+class Compact(SampledKernel):
+    """J is proportional to (1 - r^2 / delta^2)^power for r < delta, and is zero beyond."""
+
+    type: Literal["compact"] = "compact"
+    delta: Positive
+    power: NonNegative = 2.0
+
+    def shape(self, *x: Reals) -> Reals:
+        depth = 1 - squared_norm(*x) / self.delta**2
+        # The margin leaves out the nodes on the edge, whichever way they round.
+        return np.where(depth > 1e-12, np.maximum(depth, 0) ** self.power, 0)
+
+    @property
+    def reach(self) -> float:
+        return self.delta
+
+
+class FormulaKernel(SampledKernel):
+    """J as a formula in x, y, z and r, cut off beyond `radius` if that is given."""
+
+    type: Literal["expression"] = "expression"
+    expression: Annotated[Source, formula_in(*_OFFSETS)]
+    radius: Positive | None = None
+
+    def check(self, grid: Grid) -> None:
+        grid.check_variables(Formula(self.expression, _OFFSETS).names, "kernel.expression")
+
+    def shape(self, *x: Reals) -> Reals:
+        return np.where(squared_norm(*x) <= self.reach**2, self._formula.of(_OFFSETS, *x), 0)
+
+    @property
+    def reach(self) -> float:
+        return self.radius or inf
+
+    @cached_property
+    def _formula(self) -> Formula:
+        return Formula(self.expression, _OFFSETS)
+
+
+class Tabulated(SampledKernel):
+    """A radial profile, linear between its rows and zero beyond the last.
+
+    A file's rows become `r` and `values`, so that a checkpoint holds the kernel itself.
+    """
+
+    type: Literal["table"] = "table"
+    r: RealList
+    values: RealList
+
+    @model_validator(mode="after")
+    def _check_rows(self) -> Self:
+        if not 2 <= len(self.r) == len(self.values) <= MAX_ROWS:
+            raise ValueError(f"the table needs 2 to {MAX_ROWS:,} rows, each with an r and a value")
+        if self.r[0] < 0 or (np.diff(self.r) <= 0).any():
+            raise ValueError("the table's r must increase, from zero or more")
+        return self
+
+    def shape(self, *x: Reals) -> Reals:
+        return np.interp(np.sqrt(squared_norm(*x)), self.r, self.values, right=0)
+
+    @property
+    def reach(self) -> float:
+        return self.r[-1]

@@ -1,0 +1,49 @@
+from abc import abstractmethod
+from math import inf
+from typing import Annotated, Any, ClassVar
+
+from pydantic import AfterValidator
+
+from nch_mpi.model.settings import Real, Table
+
+
+def _check_order(wells: tuple[float, float]) -> tuple[float, float]:
+    if not 1e-30 < wells[1] - wells[0] < 1e30:
+        raise ValueError("the second well must lie above the first")
+    return wells
+
+
+Wells = Annotated[tuple[Real, Real], AfterValidator(_check_order)]
+
+
+class Potential(Table):
+    """The bulk energy density F."""
+
+    is_cheap: ClassVar[bool] = False  # Whether F' is quicker to work out again than to store.
+
+    @abstractmethod
+    def density(self, phi: Any) -> Any:
+        """F(phi), as a formula for `Space.map`."""
+
+    @abstractmethod
+    def force(self, phi: Any) -> Any:
+        """F'(phi), likewise."""
+
+    @property
+    def is_compilable(self) -> bool:
+        return True
+
+    @property
+    @abstractmethod
+    def phases(self) -> tuple[float, float]:
+        """The values of phi that coexist."""
+
+    @property
+    @abstractmethod
+    def curvature(self) -> tuple[float, float]:
+        """The least and the greatest F'' between the two phases."""
+
+    @property
+    def regularised_beyond(self) -> float:
+        """The |phi| past which F is no longer the one that the user asked for."""
+        return inf

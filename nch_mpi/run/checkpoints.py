@@ -1,0 +1,53 @@
+"""Writing and rotating a run's checkpoints."""
+
+from nch_mpi.case.schema import Case
+from nch_mpi.io.checkpoint import write_checkpoint
+from nch_mpi.io.folder import Folder
+from nch_mpi.parallel.collective import on_root
+from nch_mpi.run.output import Outputs
+from nch_mpi.run.resources import checkpoint_bytes
+from nch_mpi.run.solver import Solver
+from nch_mpi.run.stopwatch import Stopwatch
+
+# A cautious guess at the file system, until a write has been timed.
+_BYTES_PER_SECOND_PER_RANK = 50e6
+_MOST_BYTES_PER_SECOND = 1e9
+
+
+def guess_write_seconds(case: Case, ranks: int) -> float:
+    return checkpoint_bytes(case) / min(_BYTES_PER_SECOND_PER_RANK * ranks, _MOST_BYTES_PER_SECOND)
+
+
+class Checkpointer:
+    def __init__(self, solver: Solver, outputs: Outputs, folder: Folder, restored: bool) -> None:
+        self._solver, self._outputs, self._series = solver, outputs, folder.checkpoints
+        self.writing = Stopwatch()
+        self.last_step = solver.now.number if restored else None
+        self._guess = guess_write_seconds(solver.case, solver.comm.size)
+
+    @property
+    def expected_seconds(self) -> float:
+        return self.writing.longest or self._guess
+
+    def is_due(self) -> bool:
+        every, step = self._solver.case.checkpoint.every_steps, self._solver.now.number
+        return every is not None and step > 0 and step % every == 0
+
+    def save(self) -> None:
+        solver = self._solver
+        with self.writing:
+            solver.check_finite()
+            write_checkpoint(
+                self._series.path(solver.now.number),
+                solver.case.to_dict(),
+                solver.saved_state() | self._outputs.save_state(),
+                solver.levels(),
+                solver.space.layout,
+                solver.storage,
+            )
+            self.last_step = solver.now.number
+            on_root(solver.comm, self._rotate)
+
+    def _rotate(self) -> None:
+        for _, path in self._series.existing()[: -self._solver.case.checkpoint.keep]:
+            path.unlink()

@@ -1,0 +1,86 @@
+"""Mass, energies and extremes of a state, with the same bits on any number of ranks."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from nch_mpi.model.equation import Equation
+from nch_mpi.schemes.integrator import Integrator, Past
+from nch_mpi.schemes.stepper import State
+from nch_mpi.spectral.fields import Field, Reduction
+from nch_mpi.spectral.structure import Shells
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """A row of diagnostics.csv. None stands for a value that is not defined."""
+
+    step: int
+    time: float
+    dt: float | None
+    mass: float
+    energy: float
+    modified_energy: float | None
+    phi_min: float
+    phi_max: float
+    max_rate: float | None
+    domain_length: float | None
+
+
+class Diagnostics:
+    def __init__(self, equation: Equation, scheme: Integrator | None, interaction: float) -> None:
+        """`scheme` is given if its modified energy applies. `interaction` is epsilon^2 (J*1)."""
+        self._equation, self._scheme, self._interaction = equation, scheme, interaction
+        self.shells = Shells(equation.space)
+        self._earlier_points: Field | None = None
+        self._latest: Measurement | None = None
+
+    def leave(self, state: State | None) -> None:
+        """Call before each step, and with None when the scheme starts afresh."""
+        is_needed = state and self._scheme and self._scheme.needs_earlier_points
+        self._earlier_points = state.levels[-1].points if state and is_needed else None
+        self._latest = None
+
+    def measure(self, state: State) -> Measurement:
+        if self._latest is None:
+            self._latest = self._measure(state)
+        return self._latest
+
+    def _measure(self, state: State) -> Measurement:
+        space, step, (now, before, *_) = self._equation.space, *state
+        energies, corrections = self._equation.energy(now), self._corrections(state)
+        reductions = [
+            space.mean(_itself, now.points),
+            space.maximum(_extremes, now.points, before.points),
+            self.shells.moments(now.modes),
+        ]
+        totals, _ = space.reduce([*reductions, *energies, *corrections])
+        (mean,), (lowest, highest, change), moments, *parts = totals
+        volume = space.grid.volume
+        return Measurement(
+            step=step.number,
+            time=step.time,
+            dt=step.dt or None,
+            mass=volume * mean,
+            energy=volume * sum(map(sum, parts[: len(energies)])),
+            modified_energy=volume * sum(map(sum, parts)) if corrections else None,
+            phi_min=-lowest,
+            phi_max=highest,
+            max_rate=change / step.dt if step.dt else None,
+            domain_length=self.shells.length(*moments),
+        )
+
+    def _corrections(self, state: State) -> list[Reduction]:
+        # The earlier points are let go, so that the present ones can take their array.
+        past, self._earlier_points = Past(*state, self._earlier_points), None
+        if not (self._scheme and state.step.dt):
+            return []
+        correction = self._scheme.energy_correction(self._equation.space, past, self._interaction)
+        return [correction] if correction else []
+
+
+def _itself(phi: Any) -> Any:
+    return phi
+
+
+def _extremes(phi: Any, before: Any) -> tuple[Any, Any, Any]:
+    return -phi, phi, abs(phi - before)

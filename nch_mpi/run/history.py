@@ -1,0 +1,58 @@
+"""What the diagnostics of a whole run add up to, across all its launches."""
+
+from dataclasses import dataclass
+
+from nch_mpi.case.schema import Case
+from nch_mpi.run.diagnostics import Measurement
+from nch_mpi.schemes.cn2 import A0_PER_M0_SQUARED, A1_PER_M0_SQUARED, CrankNicolson
+
+# Smaller rises are the round-off of the sums.
+_RISE_TOLERANCE = 1e-13
+
+
+@dataclass
+class History:
+    first_mass: float | None = None
+    mass_drift: float = 0.0
+    energy: float | None = None
+    energy_rises: int = 0
+    modified_energy: float | None = None
+    modified_energy_rises: int = 0
+    largest_phi: float = 0.0
+    m0: float = 1.0  # The paper's: 1 + max(|phi| + |phi_t|), over the states that were measured.
+
+    def bound(self, state: Measurement) -> None:
+        size = max(-state.phi_min, state.phi_max)
+        self.largest_phi = max(self.largest_phi, size)
+        self.m0 = max(self.m0, 1 + size + (state.max_rate or 0))
+
+    def warnings(self, case: Case) -> list[str]:
+        if self.largest_phi <= (edge := case.potential.regularised_beyond):
+            return []
+        reached = f"|phi| reached {self.largest_phi:.6g}"
+        return [f"{reached}, and the potential is regularised beyond {edge:g}"]
+
+    def add(self, row: Measurement) -> None:
+        self.bound(row)
+        if self.first_mass is None:
+            self.first_mass = row.mass
+        self.mass_drift = max(self.mass_drift, abs(row.mass - self.first_mass))
+        self.energy_rises += _rose(self.energy, row.energy)
+        self.modified_energy_rises += _rose(self.modified_energy, row.modified_energy)
+        self.energy, self.modified_energy = row.energy, row.modified_energy
+
+
+def theorem_bounds(case: Case, m0: float) -> dict[str, float | bool] | None:
+    """What Theorem 4.1 asks of the stabilisers at this M0, for the scheme that it is about."""
+    if not (isinstance(case.scheme, CrankNicolson) and case.is_papers_equation):
+        return None
+    a0, a1 = case.scheme.stabilisers
+    a0_needed, a1_needed = A0_PER_M0_SQUARED * m0 * m0, A1_PER_M0_SQUARED * m0 * m0
+    held = a0 >= a0_needed and a1 >= a1_needed
+    return {"m0": m0, "a0_needed": a0_needed, "a1_needed": a1_needed, "held": held}
+
+
+def _rose(before: float | None, after: float | None) -> bool:
+    if before is None or after is None:
+        return False
+    return after - before > _RISE_TOLERANCE * abs(before)

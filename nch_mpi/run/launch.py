@@ -1,0 +1,147 @@
+"""One launch of a run: the loop from where the run stands to wherever it has to stop."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import asdict
+from time import monotonic, perf_counter
+from typing import Any
+
+from nch_mpi.errors import NchError
+from nch_mpi.io.folder import Folder
+from nch_mpi.io.record import Record, versions, write_record
+from nch_mpi.parallel.collective import on_root, together
+from nch_mpi.parallel.world import library_name
+from nch_mpi.run.alarms import STOP_FILE, Alarms, Due
+from nch_mpi.run.checkpoints import Checkpointer
+from nch_mpi.run.history import theorem_bounds
+from nch_mpi.run.output import Observer, Outputs, notify
+from nch_mpi.run.progress import Progress
+from nch_mpi.run.solver import Solver
+from nch_mpi.run.stopwatch import Stopwatch
+
+_RECORD_SECONDS = 10.0
+
+
+class Launch:
+    def __init__(
+        self, solver: Solver, folder: Folder, state: dict[str, Any] | None, deadline: float
+    ) -> None:
+        """`state` is that of the checkpoint that the solver was restored from, if it was."""
+        self._solver, self._folder, self._comm = solver, folder, solver.comm
+        self._first_step = solver.now.number
+        self._loop_seconds = 0.0
+        self._recorded_at = monotonic()
+        self._reporting = Stopwatch()
+        self._progress: Progress | None = None
+        self._versions = on_root(self._comm, lambda: versions(library_name()))
+        if state is None:  # The record comes first, to mark what follows as a run's own files.
+            bare = {"status": "running", "step": 0, "time": solver.now.time}
+            on_root(
+                self._comm, lambda: write_record(folder, bare | {"case": solver.case.to_dict()})
+            )
+        self._outputs = Outputs(solver, folder, state)
+        self._checkpointer = Checkpointer(solver, self._outputs, folder, state is not None)
+        self._alarms = Alarms(
+            self._comm, folder.stop_file, solver.case.checkpoint.every_seconds, deadline
+        )
+
+    def run(self, observers: Sequence[Observer]) -> Record:
+        """Returns the run's closing record."""
+        try:
+            on_root(self._comm, lambda: self._write_record("running"))
+            notify(self._outputs.observers, self._solver)
+            reason = self._loop(observers)
+            self._checkpoint()
+            self._outputs.finish()
+            if reason == STOP_FILE:
+                on_root(self._comm, lambda: self._folder.stop_file.unlink(missing_ok=True))
+            status = "stopped" if reason else "finished"
+            return on_root(self._comm, lambda: self._write_record(status, stop_reason=reason))
+        except NchError as error:
+            message = str(error)
+            with suppress(NchError):  # The disk may be what failed.
+                on_root(self._comm, lambda: self._write_record("failed", error=message))
+            raise
+        finally:
+            self._outputs.close()
+            if self._progress:
+                self._progress.close()
+
+    def _loop(self, observers: Sequence[Observer]) -> str | None:
+        solver = self._solver
+        if self._comm.rank == 0:
+            self._progress = Progress(solver.clock.fraction_done(solver.now))
+        began = perf_counter() - self._output_seconds
+        votes = solver.count(self._votes())
+        while not solver.finished:
+            due = Due.of(votes)
+            if due.stop_reason:
+                return due.stop_reason
+            if due.checkpoint or self._checkpointer.is_due():
+                self._checkpoint()
+            if due.tick:
+                self._report()
+            votes = solver.step(self._votes)
+            notify(self._outputs.observers, solver)
+            if notify(observers, solver):  # A user's observer may itself have asked for a stop.
+                votes = list(map(max, votes, solver.count(self._votes())))
+            self._loop_seconds = perf_counter() - self._output_seconds - began
+        return None
+
+    def _votes(self) -> list[bool]:
+        return self._alarms.votes(self._checkpointer.expected_seconds)
+
+    def _checkpoint(self) -> None:
+        if self._checkpointer.last_step != self._solver.now.number:
+            self._checkpointer.save()
+            with self._reporting:
+                on_root(self._comm, lambda: self._write_record("running"))
+        self._alarms.checkpoint_written()
+
+    def _report(self) -> None:
+        now = self._solver.now
+        with self._reporting, together(self._comm):
+            if self._progress:
+                fraction = self._solver.clock.fraction_done(now)
+                self._progress.update(now, fraction, self._outputs.history.energy)
+                if monotonic() - self._recorded_at > _RECORD_SECONDS:
+                    self._write_record("running")
+
+    @property
+    def _output_seconds(self) -> float:
+        watches = self._outputs.writing, self._checkpointer.writing, self._reporting
+        return sum(watch.seconds for watch in watches)
+
+    def _write_record(self, status: str, **outcome: str | None) -> Record:
+        solver, now = self._solver, self._solver.now
+        history, steps = self._outputs.history, now.number - self._first_step
+        record = {
+            "status": status,
+            "stop_reason": None,
+            "error": None,
+            **outcome,
+            "step": now.number,
+            "time": now.time,
+            "checkpoint_step": self._checkpointer.last_step,
+            "snapshots": self._outputs.snapshots.count,
+            "fraction_done": solver.clock.fraction_done(now),
+            "eta_seconds": self._progress.eta_seconds if self._progress else None,
+            "launch_steps": steps,
+            "seconds_per_step": self._loop_seconds / steps if self._loop_seconds else None,
+            "output_seconds": self._output_seconds,
+            "ranks": self._comm.size,
+            "process_grid": solver.space.layout.process_grid[::-1],
+            "parallel_hdf5": solver.storage.uses_mpi_io,
+            "conditions": solver.conditions.describe(),
+            "warnings": solver.conditions.warnings() + history.warnings(solver.case),
+            "history": asdict(history),
+            "adaptive": solver.saved_state()["control"],
+            "theorem": theorem_bounds(solver.case, history.m0),
+            "case": solver.case.to_dict(),
+            "versions": self._versions,
+        }
+        if status == "finished":
+            record["eta_seconds"] = 0.0
+        write_record(self._folder, record)
+        self._recorded_at = monotonic()
+        return record

@@ -1,0 +1,121 @@
+"""Observers, and the two that write a run's table and its snapshots."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import asdict, fields
+from typing import Any, Protocol
+
+from nch_mpi.case.output import Schedule
+from nch_mpi.io.folder import Folder
+from nch_mpi.io.snapshot_writer import SnapshotWriter
+from nch_mpi.io.table import TableWriter, write_free_energy
+from nch_mpi.parallel.collective import log, on_root, together
+from nch_mpi.run.diagnostics import Measurement
+from nch_mpi.run.history import History
+from nch_mpi.run.solver import Solver
+from nch_mpi.run.stopwatch import Stopwatch
+from nch_mpi.schemes.times import coincide
+
+COLUMNS = tuple(field.name for field in fields(Measurement))
+
+
+class Observer(Protocol):
+    """Reads the solver's state after some of its steps, and cannot change it."""
+
+    def is_due(self, solver: Solver) -> bool:
+        """Must give the same answer on every rank."""
+
+    def observe(self, solver: Solver) -> None: ...
+
+
+def notify(observers: Sequence[Observer], solver: Solver) -> bool:
+    """Returns whether any was due."""
+    due = [observer for observer in observers if observer.is_due(solver)]
+    for observer in due:
+        observer.observe(solver)
+    return bool(due)
+
+
+class TableObserver:
+    def __init__(
+        self, solver: Solver, folder: Folder, history: History, is_resumed: bool, writing: Stopwatch
+    ) -> None:
+        self._history, self._writing = history, writing
+        self.file = None
+        with together(solver.comm):
+            if solver.comm.rank == 0:
+                last_kept = solver.now.number if is_resumed else None
+                self.file = TableWriter(folder.table, COLUMNS, last_kept)
+        self._last_row = on_root(solver.comm, lambda: self.file and self.file.last_step)
+
+    def is_due(self, solver: Solver) -> bool:
+        """The first step is looked at even without a row, since phi_t tends to peak there."""
+        now = solver.now
+        return now.number != self._last_row and (now.number == 1 or solver.is_row(now))
+
+    def observe(self, solver: Solver) -> None:
+        row = solver.measure()
+        if not solver.is_row(solver.now):
+            self._history.bound(row)
+            return
+        self._history.add(row)
+        self._last_row = row.step
+        with self._writing, together(solver.comm):
+            if self.file:
+                self.file.append(vars(row))
+
+
+class SnapshotObserver:
+    def __init__(self, solver: Solver, files: SnapshotWriter, writing: Stopwatch) -> None:
+        self._files, self._writing = files, writing
+        self._schedule = Schedule(solver.case.output.snapshot_times)
+
+    def is_due(self, solver: Solver) -> bool:
+        return bool(self._times(solver))
+
+    def observe(self, solver: Solver) -> None:
+        with self._writing:
+            solver.measure()  # Refuses a field that is not finite.
+            for time in self._times(solver):
+                structure = solver.structure_factor_at(time)
+                self._files.write(solver.field_at(time), structure, time, solver.now.number)
+
+    def _times(self, solver: Solver) -> list[float]:
+        """Those within the latest step that have no snapshot yet."""
+        now, last = solver.now, self._files.last_time
+        times = self._schedule.within(now.previous_time, now.time)
+        if solver.finished or (now.number == 0 and self._schedule.includes(now.time)):
+            times.append(now.time)
+        distinct = dict.fromkeys(now.time if coincide(time, now.time) else time for time in times)
+        return [time for time in distinct if last is None or time > last]
+
+
+class Outputs:
+    """A run's own observers. With a checkpoint's `state`, their files are wound back to it."""
+
+    def __init__(self, solver: Solver, folder: Folder, state: dict[str, Any] | None) -> None:
+        self._solver, self._folder = solver, folder
+        self.writing = Stopwatch()
+        self.history = History(**state["history"]) if state else History()
+        case, kept = json.dumps(solver.case.to_dict()), state["snapshots"] if state else 0
+        self.snapshots = SnapshotWriter(folder, solver.space.layout, solver.storage, case, kept)
+        self._table = TableObserver(solver, folder, self.history, bool(state), self.writing)
+        self.observers = self._table, SnapshotObserver(solver, self.snapshots, self.writing)
+
+    def save_state(self) -> dict[str, Any]:
+        """Make the output durable, since a checkpoint is about to vouch for it."""
+        with together(self._solver.comm):
+            if self._table.file:
+                self._table.file.sync()
+        return {"history": asdict(self.history), "snapshots": self.snapshots.count}
+
+    def finish(self) -> None:
+        solver, folder = self._solver, self._folder
+        if solver.case.output.free_energy_csv:
+            on_root(solver.comm, lambda: write_free_energy(folder.table, folder.free_energy))
+        for warning in self.history.warnings(solver.case):
+            log(solver.comm).warning("%s", warning)
+
+    def close(self) -> None:
+        if self._table.file:
+            self._table.file.close()

@@ -1,0 +1,50 @@
+"""What a run would be like, for `nch-mpi check`."""
+
+from nch_mpi.case.schema import Case
+from nch_mpi.io.fields.initial import FromFile
+from nch_mpi.model.conditions import Conditions
+from nch_mpi.run import resources
+from nch_mpi.schemes.clock import FixedClock
+from nch_mpi.spectral.process_grid import check_countable, choose_process_grid, largest_block
+from nch_mpi.wording import counted, format_bytes, format_shape
+
+_BYTES_PER_ROW = 190
+
+
+def describe_plan(case: Case, ranks: int) -> tuple[dict[str, str], list[str]]:
+    """Facts by name, and warnings."""
+    case, grid = case.resolved(), case.grid
+    process_grid = choose_process_grid(grid, ranks, case.parallel.process_grid)
+    memory = resources.array_bytes_per_rank(case, ranks) + resources.LIBRARY_BYTES
+    check_countable(grid, process_grid)
+    if isinstance(case.initial, FromFile):
+        case.initial.inspect(grid)
+    conditions = Conditions(case.model, case.potential, case.kernel.survey(grid, None))
+    steps = FixedClock(case.time).steps_to(case.time.end)  # Zero for adaptive steps.
+    split = (f"{n} along {a}" for n, a in zip(process_grid[::-1], "yz", strict=False))
+    sent, messages = resources.traffic_per_step(grid, process_grid)
+    a0, a1 = case.scheme.stabilisers
+
+    facts = {
+        "grid": f"{format_shape(grid.points)} points",
+        "process grid": f"{counted(ranks, 'rank')}: {', '.join(split) or 'not split'}",
+        "largest block": format_shape(largest_block(grid.shape, process_grid)[::-1]),
+        "memory": f"about {format_bytes(memory)} a rank, {format_bytes(memory * ranks)} in all",
+        "traffic": f"{format_bytes(sent)} in {counted(messages, 'message')} from a rank, a step",
+        "disk": _describe_disk(case, steps),
+        "steps": f"{format(steps, ',') if steps else 'adaptive'} to t = {case.time.end:g}",
+        "scheme": f"{case.scheme.name}, a0 = {a0:g}, a1 = {a1:g}",
+    }
+    return facts | conditions.describe(), conditions.warnings()
+
+
+def _describe_disk(case: Case, steps: int) -> str:
+    snapshots, snapshot = case.output.snapshot_count(case.time), resources.snapshot_bytes(case)
+    # The oldest checkpoint goes only after its successor is whole.
+    checkpoints, checkpoint = case.checkpoint.keep + 1, resources.checkpoint_bytes(case)
+    table = _BYTES_PER_ROW * steps // case.output.diagnostics_every
+    size = snapshots * snapshot + checkpoints * checkpoint + table
+    return (
+        f"about {format_bytes(size)}: {counted(snapshots, 'snapshot')} of "
+        f"{format_bytes(snapshot)}, up to {checkpoints} checkpoints of {format_bytes(checkpoint)}"
+    )

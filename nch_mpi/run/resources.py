@@ -1,0 +1,65 @@
+"""What a case will need of memory, network and disk, worked out without allocating anything."""
+
+from math import prod
+
+from mpi4py import MPI
+
+from nch_mpi.case.schema import Case
+from nch_mpi.errors import InputError
+from nch_mpi.parallel.collective import Comm, together
+from nch_mpi.parallel.memory import available_bytes
+from nch_mpi.spectral.grid import Grid
+from nch_mpi.spectral.process_grid import ProcessGrid, choose_process_grid, largest_block
+from nch_mpi.wording import counted, format_bytes, format_shape
+
+LIBRARY_BYTES = 250_000_000  # Python, MPI, HDF5 and Numba.
+_REAL, _COMPLEX = 8, 16
+
+
+def array_bytes_per_rank(case: Case, ranks: int) -> int:
+    """The arrays of the fullest rank, at their peak."""
+    process_grid = choose_process_grid(case.grid, ranks, case.parallel.process_grid)
+    points = prod(largest_block(case.grid.shape, process_grid))
+    modes = prod(largest_block(case.grid.mode_shape, process_grid))
+    # Two time levels both as modes and as points, and the symbol. A trial step adds its own modes.
+    state = modes * ((2 + (case.time.tolerance is not None)) * _COMPLEX + _REAL)
+    state += points * _REAL * (2 if case.potential.is_cheap else 4)
+    if case.parallel.engine == "pfft":
+        stages = 1 if ranks == 1 else case.grid.dimension
+        workspace = points * _REAL + modes * _COMPLEX * (2 * stages - 1)
+    else:
+        is_slab = prod(process_grid[1:]) == 1
+        workspace = modes * _COMPLEX * (2 * ranks - is_slab) // ranks
+    return state + workspace
+
+
+def traffic_per_step(grid: Grid, process_grid: ProcessGrid) -> tuple[float, int]:
+    """The bytes and the messages that a rank sends, on average, in a step's exchanges."""
+    share = _COMPLEX * prod(grid.mode_shape) / prod(process_grid)
+    return (
+        sum(2 * share * (ranks - 1) / ranks for ranks in process_grid),
+        sum(2 * (ranks - 1) for ranks in process_grid),
+    )
+
+
+def checkpoint_bytes(case: Case) -> int:
+    return 2 * _COMPLEX * prod(case.grid.mode_shape)
+
+
+def snapshot_bytes(case: Case) -> int:
+    return _REAL * case.grid.size
+
+
+def check_memory(case: Case, comm: Comm) -> None:
+    """Refuse a grid that the system would kill the job for."""
+    node = comm.Split_type(MPI.COMM_TYPE_SHARED)
+    ranks_here = node.size
+    node.Free()
+    with together(comm):
+        needed, available = ranks_here * array_bytes_per_rank(case, comm.size), available_bytes()
+        if needed > available:
+            raise InputError(
+                f"grid.points: {format_shape(case.grid.points)} needs about {format_bytes(needed)} "
+                f"of memory on a node with {counted(ranks_here, 'rank')}, but only "
+                f"{format_bytes(available)} is available; use more nodes or fewer points"
+            )

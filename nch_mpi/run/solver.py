@@ -1,0 +1,167 @@
+"""The parts of a case put together: a space, an equation, a stepper and diagnostics."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import asdict
+from typing import Any
+
+from nch_mpi.case.schema import Case
+from nch_mpi.errors import InputError
+from nch_mpi.io.checkpoint import Checkpoint
+from nch_mpi.io.distributed import Storage
+from nch_mpi.model.conditions import Conditions
+from nch_mpi.model.equation import Equation, Level
+from nch_mpi.parallel.blocks import Reals
+from nch_mpi.parallel.collective import Comm, log, on_root
+from nch_mpi.run.diagnostics import Diagnostics, Measurement
+from nch_mpi.run.resources import check_memory
+from nch_mpi.schemes.adaptive import AdaptiveClock, Control
+from nch_mpi.schemes.clock import Clock, FixedClock, Step
+from nch_mpi.schemes.stepper import State, Stepper, blow_up
+from nch_mpi.spectral.compiler.loops import compile_loops
+from nch_mpi.spectral.fields import Field, dot
+from nch_mpi.spectral.packing import View
+from nch_mpi.spectral.structure import StructureFactor
+
+
+class Solver:
+    """Needs `start` or `restore` before it can step. Every method is collective."""
+
+    def __init__(self, case: Case, comm: Comm) -> None:
+        self.case = case = case.resolved()
+        check_memory(case, comm)
+        on_root(comm, compile_loops)  # One rank fills the cache, and the others find it full.
+        self.space = case.parallel.space(case.grid, comm)
+        self.comm = comm = self.space.comm
+        self.storage = Storage(comm, allow_mpi_io=case.parallel.hdf5 == "auto")
+
+        survey = case.kernel.survey(case.grid, comm)
+        self.conditions = Conditions(case.model, case.potential, survey)
+        self.equation = Equation(case.model, case.kernel, case.potential, self.space)
+        scheme = case.scheme if case.has_modified_energy else None
+        interaction = case.model.epsilon**2 * survey.integral
+        self._diagnostics = Diagnostics(self.equation, scheme, interaction)
+        self.space.release_spare_memory()
+        self.forget(Step(0, case.time.start, case.time.start))
+
+    def start(self, field: Reals | Field | None = None, step: Step | None = None) -> None:
+        """Begin afresh: from the case's own start, or from these points or modes after `step`."""
+        step = step or Step(0, self.case.time.start, self.case.time.start)
+        if field is None:
+            field = self.case.initial.field(self.space)
+        if not isinstance(field, Field):
+            field = self.space.to_modes(self.space.field("points", field))
+        level = self.equation.level(field)
+        self.space.compute(level.modes)
+        self._begin(step, [level] * len(self.case.scheme.level_names), step.time)
+
+    def restore(self, checkpoint: Checkpoint) -> None:
+        self.forget(self.now)
+        modes = {
+            name: self.space.blank("modes", "complex") for name in self.case.scheme.level_names
+        }
+        views = {name: self.space.view(level) for name, level in modes.items()}
+        checkpoint.read(views, self.space.layout, self.storage)
+        step = Step(*(checkpoint.state["moment"][key] for key in _STEP_KEYS))
+        self._begin(step, list(map(self.equation.level, modes.values())), self.case.time.start)
+        if isinstance(self.clock, AdaptiveClock):
+            self.clock.control = Control(**checkpoint.state["control"])
+
+    def forget(self, step: Step, reason: str | None = None) -> None:
+        """Stand after `step` with no field. With a `reason`, there is none to be had."""
+        self._stepper: Stepper | None = None
+        self._idle_step, self._reason = step, reason
+        self.clock = self._new_clock(self.case.time.start)
+        self._diagnostics.leave(None)
+
+    @property
+    def needs_start(self) -> bool:
+        return not (self._stepper or self._reason)
+
+    @property
+    def state(self) -> State:
+        return self._ready_stepper().state
+
+    @property
+    def now(self) -> Step:
+        return self._stepper.state.step if self._stepper else self._idle_step
+
+    @property
+    def finished(self) -> bool:
+        return self.clock.has_ended(self.now)
+
+    def step(self, votes: Callable[[], Sequence[bool]] = tuple) -> list[bool]:
+        """Returns whether any rank cast each of the votes, which ride on the step's reduction."""
+        self._diagnostics.leave(self.state)
+        return self._ready_stepper().advance(votes)
+
+    def count(self, votes: Sequence[bool]) -> list[bool]:
+        return self.space.reduce([], votes=votes)[1]
+
+    def measure(self) -> Measurement:
+        measurement = self._diagnostics.measure(self.state)
+        if not math.isfinite(measurement.energy):
+            raise blow_up(self.now)
+        return measurement
+
+    def check_finite(self) -> None:
+        modes = self.state.levels[0].modes
+        ((power,),), _ = self.space.reduce([self.space.mean(dot, modes, modes)])
+        if not math.isfinite(power):
+            raise blow_up(self.now)
+
+    def field_at(self, time: float) -> View:
+        """This rank's block of the field, at a time within the latest step."""
+        return self._interpolated([level.points for level in self.state.levels], time)
+
+    def structure_factor_at(self, time: float) -> StructureFactor:
+        modes = self._interpolated([level.modes for level in self.state.levels], time)
+        return self._diagnostics.shells.structure_factor(modes)
+
+    def levels(self) -> dict[str, View]:
+        """With `saved_state`, all that a checkpoint needs."""
+        named = zip(self.case.scheme.level_names, self.state.levels, strict=True)
+        return {name: self.space.view(level.modes) for name, level in named}
+
+    def saved_state(self) -> dict[str, Any]:
+        control = asdict(self.clock.control) if isinstance(self.clock, AdaptiveClock) else None
+        return {"moment": dict(zip(_STEP_KEYS, self.now, strict=True)), "control": control}
+
+    def is_row(self, step: Step) -> bool:
+        """Whether the case asks for diagnostics after that step."""
+        return self.clock.has_ended(step) or self.case.output.wants_row(step)
+
+    def warn(self) -> None:
+        for warning in self.conditions.warnings():
+            log(self.comm).warning("%s", warning)
+
+    def close(self) -> None:
+        self.forget(self.now)
+        self.space.release_spare_memory()
+        self.space.close()
+
+    def _begin(self, step: Step, levels: list[Level], origin: float) -> None:
+        """Fixed steps are counted from the time `origin`."""
+        self.forget(step)
+        self.clock = self._new_clock(origin)
+        state = State(step, tuple(levels))
+        self._stepper = Stepper(self.equation, self.case.scheme, self.clock, state)
+        self.space.release_spare_memory()
+
+    def _new_clock(self, origin: float) -> Clock:
+        time = self.case.time.model_copy(update={"start": origin})
+        return AdaptiveClock(time, time.tolerance) if time.tolerance else FixedClock(time)
+
+    def _ready_stepper(self) -> Stepper:
+        if not self._stepper:
+            raise InputError(f"the field is not there: {self._reason}")
+        return self._stepper
+
+    def _interpolated(self, fields: list[Field], time: float) -> View:
+        if time == self.now.time:
+            return self.space.view(fields[0])
+        fraction = (time - self.now.previous_time) / self.now.dt
+        return self.space.view(*fields[:2], weights=(fraction, 1 - fraction))
+
+
+_STEP_KEYS = "step", "time", "previous_time", "dt", "previous_dt"  # As checkpoints name them.

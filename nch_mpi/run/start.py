@@ -1,0 +1,98 @@
+"""Starts a run in a folder, continues it, or finds it finished."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from math import inf
+from pathlib import Path
+
+from nch_mpi.errors import InputError
+from nch_mpi.io.folder import Folder
+from nch_mpi.io.hdf5 import has_mpi_io
+from nch_mpi.io.lock import FolderLock
+from nch_mpi.io.record import Record
+from nch_mpi.parallel.collective import log, on_root
+from nch_mpi.run.launch import Launch
+from nch_mpi.run.output import Observer
+from nch_mpi.run.resume import Contents, check_overwrite, examine, restore_last, restore_newest
+from nch_mpi.run.solver import Solver
+from nch_mpi.run.summary import describe_setup, summarise
+
+
+def run_in_folder(
+    solver: Solver,
+    path: Path,
+    *,
+    overwrite: bool = False,
+    deadline: float = inf,
+    observers: Sequence[Observer] = (),
+) -> Record:
+    """Collective. Nothing in the folder changes until all input has been accepted."""
+    comm, case, folder = solver.comm, solver.case, Folder(path)
+    lock = FolderLock(folder.lock_file)
+    try:
+        contents = on_root(comm, lambda: _look(folder, lock, solver, overwrite))
+        checkpoint, damaged = None, dict[Path, str]()
+        if contents.checkpoints:
+            checkpoint, damaged = restore_newest(solver, folder, contents.checkpoints)
+        if contents.record and contents.is_finished(case) and (solver.finished or not checkpoint):
+            log(comm).info("the run in %s is already finished, at t = %g", path, case.time.end)
+            if not checkpoint:
+                restore_last(solver, folder, contents.record)
+            return contents.record
+        if checkpoint is None:
+            solver.start()
+        on_root(comm, lambda: _take_over(folder, lock, contents, overwrite, damaged))
+
+        _announce(solver, damaged)
+        if checkpoint:
+            log(comm).info("continuing from %s, t = %g", checkpoint.path, solver.now.time)
+        launch = Launch(solver, folder, checkpoint.state if checkpoint else None, deadline)
+        record = launch.run(observers)
+        log(comm).info("%s", summarise(record, path))
+        return record
+    finally:
+        lock.release()
+
+
+def _look(folder: Folder, lock: FolderLock, solver: Solver, overwrite: bool) -> Contents:
+    with refusing_unusable(folder.path):
+        if folder.lock_file.exists():
+            lock.acquire()
+        if overwrite:
+            check_overwrite(folder, solver.case)
+            return Contents()
+        return examine(folder, solver.case)
+
+
+def _take_over(
+    folder: Folder, lock: FolderLock, seen: Contents, overwrite: bool, damaged: dict[Path, str]
+) -> None:
+    with refusing_unusable(folder.path):
+        folder.path.mkdir(parents=True, exist_ok=True)
+        lock.acquire()
+        if overwrite:
+            for path in folder.results():
+                path.unlink()
+        elif seen == Contents() and folder.results():
+            raise InputError(f"another job has just written to {folder.path}")
+        folder.create()
+        for path in damaged:
+            path.replace(path.with_name(f"{path.name}.damaged"))
+
+
+@contextmanager
+def refusing_unusable(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"cannot use {path} for output: {error.strerror}") from None
+
+
+def _announce(solver: Solver, damaged: dict[Path, str]) -> None:
+    comm, say = solver.comm, log(solver.comm)
+    say.info("%s", describe_setup(solver.case, comm.size, solver.space.layout.process_grid))
+    solver.warn()
+    for path, problem in damaged.items():
+        say.warning("%s; it is set aside as %s.damaged, and an older one used", problem, path.name)
+    if comm.size > 1 and not has_mpi_io():
+        say.info("note: h5py is serial, so files are streamed through one rank, which is slower")

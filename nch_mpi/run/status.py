@@ -1,0 +1,43 @@
+"""How the run in a folder stands, for `nch-mpi status`."""
+
+from pathlib import Path
+
+from nch_mpi.errors import NchError
+from nch_mpi.io.checkpoint import Checkpoint
+from nch_mpi.io.folder import Folder
+from nch_mpi.io.lock import FolderLock
+from nch_mpi.io.record import Record, read_record
+from nch_mpi.wording import counted, format_duration
+
+
+def describe_status(folder: Folder) -> dict[str, str]:
+    record = read_record(folder)
+    end = record["case"]["time"]["end"]
+    facts = {
+        "status": _explain_status(record, folder),
+        "progress": f"{record.get('fraction_done', 0):.0%}: step {record['step']:,}, "
+        f"t = {record['time']:g} of {end:g}",
+    }
+    if seconds := record.get("seconds_per_step"):
+        facts["speed"] = f"{1000 * seconds:.3g} ms a step on {counted(record['ranks'], 'rank')}"
+    if record["status"] in ("running", "stopped") and record.get("eta_seconds") is not None:
+        facts["ETA"] = f"{format_duration(record['eta_seconds'])} more of running"
+    facts["snapshots"] = str(len(folder.snapshots.existing()))
+    return facts
+
+
+def verify_checkpoint(path: Path) -> tuple[bool, str]:
+    try:
+        checkpoint = Checkpoint.open(path)
+        checkpoint.verify()
+    except NchError as error:
+        return (False, f"DAMAGED: {error}") if path.exists() else (True, "just rotated away")
+    return True, f"verifies, t = {checkpoint.state['moment']['time']:g}"
+
+
+def _explain_status(record: Record, folder: Folder) -> str:
+    status: str = record["status"]
+    if status == "running" and FolderLock(folder.lock_file).is_held() is False:
+        return "interrupted: no job holds the folder; run the same command to continue"
+    detail = record.get("stop_reason") or record.get("error")
+    return f"{status}: {detail}" if detail else status

@@ -1,1 +1,0 @@
-"""A simulation in an output folder: started, recorded, stopped and continued."""

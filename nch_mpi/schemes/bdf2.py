@@ -1,0 +1,31 @@
+from typing import Any, Literal
+
+import numpy as np
+
+from nch_mpi.schemes.integrator import Past
+from nch_mpi.schemes.stabilised import StabilisedScheme, Weights
+from nch_mpi.spectral.fields import Reduction, dot
+from nch_mpi.spectral.space import Space
+
+
+class Bdf2(StabilisedScheme):
+    """The stabilised backward differentiation scheme. With equal steps,
+
+    (3 phi+ - 4 phi + phi-) / (2 dt) = Lap[2 f(phi) - f(phi-) + A0 (phi+ - 2 phi + phi-)
+                                           + epsilon^2 L phi+]
+    """
+
+    name: Literal["bdf2"] = "bdf2"
+
+    def weights(self, ratio: float) -> Weights:
+        alpha, gamma = (1 + 2 * ratio) / (1 + ratio), ratio**2 / (1 + ratio)
+        return Weights(*self.stabilisers, alpha, gamma, beta=ratio, rho=ratio)
+
+    def energy_correction(self, space: Space, past: Past, interaction: float) -> Reduction | None:
+        new, old = (level.modes for level in past.levels)
+        return space.mean(_correction, new, old, space.k2, self.stabilisers[0], past.step.dt)
+
+
+def _correction(new: Any, old: Any, k2: Any, a0: Any, dt: Any) -> Any:
+    """As printed at the end of the paper's section 4."""
+    return dot(new - old, new - old) * ((a0 + 1) / 2 + np.where(k2 > 0, 1 / (4 * dt * k2), 0))

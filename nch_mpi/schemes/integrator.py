@@ -1,0 +1,50 @@
+"""What a time scheme is: a way from the last few time levels to the next."""
+
+from abc import abstractmethod
+from typing import ClassVar, NamedTuple, Self
+
+from nch_mpi.model.equation import Equation, Level
+from nch_mpi.model.settings import Table
+from nch_mpi.schemes.clock import Step
+from nch_mpi.spectral.fields import Field, Reduction
+from nch_mpi.spectral.space import Space
+
+
+class Trial(NamedTuple):
+    """A step that has yet to be accepted. Its sums are worked out for adaptive steps only."""
+
+    phi: Field  # As modes.
+    sums: Reduction  # The `adaptive.StepSums`.
+    order: int  # The estimated error goes as dt^(order + 1).
+
+
+class Past(NamedTuple):
+    """What a modified energy is made of. The points are those of the level before `levels`."""
+
+    step: Step
+    levels: tuple[Level, ...]
+    earlier_points: Field | None
+
+
+class Integrator(Table):
+    """Its fields are the keys of [scheme]."""
+
+    order: ClassVar[int] = 2
+    # The time levels that a step is given, the newest first. A checkpoint holds their modes.
+    level_names: ClassVar[tuple[str, ...]] = ("current", "previous")
+    needs_earlier_points: ClassVar[bool] = False
+
+    @abstractmethod
+    def step(self, equation: Equation, levels: tuple[Level, ...], step: Step) -> Trial:
+        """Before the first step, every level is the initial field."""
+
+    def with_defaults(self, a0: float, a1: float, is_adaptive: bool) -> Self:
+        """The same, with these stabilisers wherever it has some that were left out."""
+        return self
+
+    def energy_correction(self, space: Space, past: Past, interaction: float) -> Reduction | None:
+        """The modified energy less the energy, for a unit volume, where the paper defines it.
+
+        `interaction` is epsilon^2 (J*1).
+        """
+        return None

@@ -1,0 +1,104 @@
+"""The stabilised linear schemes, which differ only in the weights of one formula."""
+
+from abc import abstractmethod
+from operator import add
+from typing import Any, ClassVar, Literal, NamedTuple, Self
+
+import numpy as np
+
+from nch_mpi.model.equation import Equation, Level
+from nch_mpi.model.settings import NonNegative
+from nch_mpi.schemes.adaptive import error_and_size
+from nch_mpi.schemes.clock import Step
+from nch_mpi.schemes.integrator import Integrator, Trial
+from nch_mpi.spectral.fields import dot
+
+
+class Weights(NamedTuple):
+    """One step of any scheme here. With u = phi+ - phi, v = phi - phi- and mu = F'(phi) + S phi,
+
+        (alpha u - gamma v) / dt = -m [mu + beta (mu - mu-) + (a0 + theta S)(u - rho v) + a1 dt u]
+
+    where m is the equation's mobility and S its stiffness. The defaults are the first-order scheme.
+    """
+
+    a0: float
+    a1: float = 0.0
+    alpha: float = 1.0
+    gamma: float = 0.0
+    beta: float = 0.0
+    rho: float = 0.0
+    theta: float = 1.0
+
+
+class StabilisedScheme(Integrator):
+    a0: NonNegative | None = None
+    a1: NonNegative | None = None
+    start: Literal["first-order", "second-order"] = "first-order"
+
+    takes_a1: ClassVar[bool] = False
+
+    def with_defaults(self, a0: float, a1: float, is_adaptive: bool) -> Self:
+        if not self.takes_a1:  # It then has only the damping that adaptive steps need.
+            a1 = a1 if is_adaptive else 0.0
+        elif self.a1 is not None:
+            a1 = self.a1
+        return self.model_copy(update={"a0": a0 if self.a0 is None else self.a0, "a1": a1})
+
+    @property
+    def stabilisers(self) -> tuple[float, float]:
+        assert self.a0 is not None
+        assert self.a1 is not None
+        return self.a0, self.a1
+
+    @abstractmethod
+    def weights(self, ratio: float) -> Weights:
+        """For a step `ratio` times as long as the one before."""
+
+    def step(self, equation: Equation, levels: tuple[Level, ...], step: Step) -> Trial:
+        now, before = levels
+        if step.previous_dt:
+            return _step(equation, now, before, self.weights(step.dt / step.previous_dt), step.dt)
+        a0 = self.stabilisers[0]
+        trial = _step(equation, now, now, Weights(a0), step.dt)
+        if self.start == "second-order":  # The trapezoidal rule, with that guess in place of phi-.
+            guess = equation.level(trial.phi)
+            trial = _step(equation, now, guess, Weights(a0, beta=-0.5, rho=-1.0), step.dt)
+        return trial
+
+
+def _step(equation: Equation, now: Level, before: Level, w: Weights, dt: float) -> Trial:
+    space = equation.space
+    force = space.to_modes(space.map(_extrapolate, now.force, before.force, w.beta))
+    operands = now.modes, before.modes, equation.mobility, equation.stiffness, w, dt
+    u = space.map(_increment, force, *operands)
+    # The estimate takes A0 as at least the greatest F'', so that a small A0 cannot hide the error.
+    shortfall = max(equation.potential.curvature[1] - w.a0, 0)
+    sums = space.mean(_step_sums, u, *operands, shortfall)
+    return Trial(space.map(add, now.modes, u), sums, order=2 if w.rho else 1)
+
+
+def _extrapolate(now: Any, before: Any, beta: Any) -> Any:
+    return now + beta * (now - before)
+
+
+def _diagonal(m: Any, s: Any, w: Weights, dt: Any) -> Any:
+    """The factor of u, once the step's equation is multiplied by dt."""
+    return w.alpha + dt * m * (w.a0 + w.theta * s + w.a1 * dt)
+
+
+def _increment(force: Any, phi: Any, before: Any, m: Any, s: Any, w: Weights, dt: Any) -> Any:
+    """The equation of `Weights`, solved for u. `force` is already extrapolated."""
+    v = phi - before
+    known = force + s * phi + (w.beta * s - w.rho * (w.a0 + w.theta * s)) * v
+    return (w.gamma * v - dt * m * known) * (1 / _diagonal(m, s, w, dt))
+
+
+def _step_sums(
+    u: Any, phi: Any, before: Any, m: Any, s: Any, w: Weights, dt: Any, shortfall: Any
+) -> tuple[Any, ...]:
+    """p is what the stabilisers and the implicit part add to mu. The error is what p moved."""
+    p = (w.a0 + shortfall + w.theta * s) * (u - w.rho * (phi - before)) + w.a1 * dt * u
+    error = dt * m * (1 / _diagonal(m, s, w, dt)) * p
+    dissipation = np.where(m > 0, dot(u, u) / (dt * m), 0)
+    return *error_and_size(error, phi, m), dot(p, u), dissipation, dot(u, u)

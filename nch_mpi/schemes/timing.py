@@ -1,0 +1,60 @@
+"""The [time] table."""
+
+from itertools import pairwise
+from math import inf
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from nch_mpi.model.settings import NonNegative, Positive, Real, Table
+
+STEP_KEYS = ("dt", "schedule", "tolerance")
+# Beyond this, one step is lost in the round-off of the time.
+MAX_STEPS = 1e12
+
+
+class Stage(Table):
+    until: Positive | None = None
+    dt: Positive
+
+
+class Timing(Table):
+    start: NonNegative = 0.0
+    end: Positive
+    dt: Positive | None = None
+    schedule: tuple[Stage, ...] | None = None
+    tolerance: Annotated[Real, Field(ge=1e-12, le=0.1)] | None = None
+    dt_min: Positive | None = None
+    dt_max: Positive | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        given = [key for key in STEP_KEYS if getattr(self, key) is not None]
+        if len(given) != 1:
+            found = " and ".join(given) or "none"
+            raise ValueError(f"give exactly one of {', '.join(STEP_KEYS)}; found {found}")
+        if self.tolerance is None and (self.dt_min or self.dt_max):
+            raise ValueError("dt_min and dt_max bound adaptive steps, so they need a tolerance")
+        if (self.dt_min or 0) > (self.dt_max or inf):
+            raise ValueError("dt_min must not exceed dt_max")
+        if self.end <= self.start:
+            raise ValueError("end must be after start")
+        if self.schedule is not None:
+            limits = [stage.until or inf for stage in self.schedule]
+            if not limits or any(a >= b for a, b in pairwise(limits)):
+                raise ValueError("schedule needs stages in which `until` increases")
+        if any(min(until, self.end) / dt > MAX_STEPS for _, until, dt in self.stages()):
+            raise ValueError(f"dt is too small: end is more than {MAX_STEPS:g} steps away")
+        return self
+
+    def stages(self) -> list[tuple[float, float, float]]:
+        """(from, until, dt) for each stretch of fixed steps. The last never ends."""
+        if self.schedule is None:
+            return [] if self.dt is None else [(self.start, inf, self.dt)]
+        stages, begin = [], self.start
+        for stage in self.schedule:
+            until = inf if stage is self.schedule[-1] else stage.until or inf
+            if until > begin:
+                stages.append((begin, until, stage.dt))
+                begin = until
+        return stages

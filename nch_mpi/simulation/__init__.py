@@ -1,1 +1,0 @@
-"""A case in memory: its state, its steps and its measurements."""

@@ -1,0 +1,1 @@
+"""Machine code: for formulas through llvmlite, and for loops through Numba."""

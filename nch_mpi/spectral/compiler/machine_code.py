@@ -1,0 +1,48 @@
+"""From LLVM code to a function in memory, by way of the cache."""
+
+import hashlib
+from functools import cache as once
+
+import llvmlite.binding as llvm
+from llvmlite import ir
+
+from nch_mpi.spectral.compiler import cache, processor
+
+_addresses: dict[str, int] = {}
+
+
+def address_of(function: ir.Function) -> int:
+    """The function must be alone in its module. The same code is never compiled twice."""
+    text = str(function.module)
+    name = f"{function.name}_{hashlib.sha256(text.encode()).hexdigest()[:24]}"
+    if name not in _addresses:
+        if not (code := cache.read(name)):
+            cache.write(name, code := _compile(text, function.name, name))
+        _loader().add_object_file(llvm.ObjectFileRef.from_data(code))
+        _loader().finalize_object()
+        _addresses[name] = _loader().get_function_address(name)
+    return _addresses[name]
+
+
+def _compile(text: str, old_name: str, name: str) -> bytes:
+    machine, module = _machine(), llvm.parse_assembly(text)
+    module.triple, module.data_layout = machine.triple, str(machine.target_data)
+    module.get_function(old_name).name = name
+    module.verify()
+    options = llvm.create_pipeline_tuning_options(speed_level=2)
+    options.loop_unrolling = options.loop_vectorization = options.slp_vectorization = False
+    passes = llvm.create_pass_builder(machine, options)
+    passes.getModulePassManager().run(module, passes)
+    return bytes(machine.emit_object(module))
+
+
+def _machine() -> llvm.TargetMachine:
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    target = llvm.Target.from_triple(llvm.get_process_triple())
+    return target.create_target_machine(processor.NAME, processor.FEATURES, jit=True)
+
+
+@once
+def _loader() -> llvm.ExecutionEngine:
+    return llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine())

@@ -1,0 +1,207 @@
+"""A sweep's formulas, compiled into one loop over vectors.
+
+Products and sums are not fused, so a value has the same bits whatever it is computed along with.
+"""
+
+import ctypes
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import lru_cache
+from itertools import count
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+
+from nch_mpi.parallel.blocks import Reals
+from nch_mpi.spectral.compiler.machine_code import address_of
+from nch_mpi.spectral.compiler.processor import LANES
+from nch_mpi.spectral.compiler.vector import DOUBLE, INDEX, VECTOR, ComplexVector, Emitter, Vector
+from nch_mpi.spectral.fields import Form, Memory
+from nch_mpi.spectral.packing import Packing
+from nch_mpi.spectral.sweep import Program, Sweep
+
+_POINTER = DOUBLE.as_pointer()
+# (first group, last group + 1, block, its stride, positions, the arrays' addresses, the numbers)
+SIGNATURE = ir.FunctionType(
+    ir.VoidType(), [INDEX, INDEX, _POINTER, INDEX, INDEX, _POINTER.as_pointer(), _POINTER]
+)
+_CALLER = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * 7)
+
+
+class CompiledSweep(Sweep):
+    def __init__(
+        self, code: "_Code", packing: Packing, arrays: list[Memory], numbers: list[float]
+    ) -> None:
+        self._code, self._arrays, self.address = code, arrays, code.address
+        self.positions = packing.positions
+        addresses = [memory.address for memory in arrays]
+        if code.reductions:
+            self._results = np.empty((len(code.reductions), packing.groups, packing.pitch))
+            first, stride = self._results.ctypes.data, self._results.strides[0]
+            addresses += range(first, first + self._results.nbytes, stride)
+        self.addresses, self.numbers = np.array(addresses, np.int64), np.array(numbers, np.float64)
+
+    def __call__(self, groups: slice, block: Any) -> None:
+        start, stride = (0, 0) if block is None else (block.ctypes.data, block.strides[0] // 8)
+        data = self.addresses.ctypes.data, self.numbers.ctypes.data
+        self._code.call(groups.start, groups.stop, start, stride, self.positions, *data)
+
+    def partials(self) -> list[tuple[int, Reals]]:
+        return [(number, self._results[i]) for i, number in enumerate(self._code.reductions)]
+
+
+def compiled_sweep(
+    program: Program, packing: Packing, arrays: list[Memory], numbers: list[float]
+) -> CompiledSweep | None:
+    """None if a formula can only be run by NumPy."""
+    code = _compile(program, packing.pitch)
+    return CompiledSweep(code, packing, arrays, numbers) if code else None
+
+
+@lru_cache(256)
+def _compile(program: Program, pitch: int) -> "_Code | None":
+    try:
+        return _Code(program, pitch)
+    except NotImplementedError as reason:
+        logging.getLogger("nch_mpi").debug("left to NumPy: %s", reason)
+        return None
+
+
+class _Code:
+    """Writes the loop, and compiles it. `reductions` says which each term belongs to."""
+
+    def __init__(self, program: Program, pitch: int) -> None:
+        function = ir.Function(ir.Module(), SIGNATURE, "sweep")
+        function.attributes.add("nounwind")
+        self._builder = builder = ir.IRBuilder(function.append_basic_block())
+        self._emitter, self._pitch, self._arrays = Emitter(builder), pitch, count()
+        first, last, block, stride, self._positions, self._addresses, self._numbers = function.args
+        self._entry = builder.block
+        self.reductions: list[int] = []
+
+        with self._loop(first, last) as self._group:
+            start_of_group = builder.block
+            line = builder.gep(block, [builder.mul(builder.sub(self._group, first), stride)])
+            with self._loop(INDEX(0), self._positions) as self._position:
+                totals = self._apply(program, line, start_of_group)
+            for total, is_mean in totals:
+                self._store_total(self._emitter.vector(builder.load(total)), is_mean)
+        builder.ret_void()
+        self.address = address_of(function)
+        self.call = _CALLER(self.address)
+
+    def _apply(
+        self, program: Program, line: ir.Value, start_of_group: ir.Block
+    ) -> list[tuple[ir.Value, bool]]:
+        """The loop's body. All loads come before all stores, since an array may be both."""
+        builder, emitter = self._builder, self._emitter
+        form: Form = "complex" if program.is_complex else "real"
+        in_block = self._step(line, self._position, form)
+        numbers = (self._before_the_loops(self._numbers, index) for index in count())
+        values = program.values(
+            lambda form: self._load(self._next_array(form), form),
+            map(emitter.vector, numbers),
+            self._load(in_block, form),  # The optimiser drops it if the sweep reads no block.
+        )
+        totals = []
+        for number, is_mean, term in program.terms(values):
+            with builder.goto_block(self._entry):
+                total = builder.alloca(VECTOR)
+            with builder.goto_block(start_of_group):
+                builder.store(emitter.vector(0 if is_mean else -np.inf).code, total)
+            builder.store(_combine(emitter.vector(builder.load(total)), term, is_mean).code, total)
+            totals.append((total, is_mean))
+            self.reductions.append(number)
+        for index, stored_form in program.stored:
+            self._store(values[index], self._next_array(stored_form), stored_form)
+        if program.sent is not None:
+            self._store(values[program.sent], in_block, form)
+        return totals
+
+    def _store_total(self, total: Vector, is_mean: bool) -> None:
+        """One number for each line, which in the natural packing takes up all the lanes."""
+        builder, emitter = self._builder, self._emitter
+        if self._pitch > 1:
+            emitter.store(total, self._next_array("line"))
+            return
+        for distance in (LANES >> n for n in range(1, LANES.bit_length())):
+            others = emitter.shuffle(total.code, total.code, range(distance, distance + LANES))
+            total = _combine(total, emitter.vector(others), is_mean)
+        start = self._before_the_loops(self._addresses, next(self._arrays))
+        builder.store(
+            builder.extract_element(total.code, INDEX(0)), builder.gep(start, [self._group])
+        )
+
+    def _next_array(self, form: Form) -> ir.Value:
+        """Where the present group and position are in it."""
+        start = self._before_the_loops(self._addresses, next(self._arrays))
+        if form in ("real", "complex"):
+            vectors = self._builder.mul(self._group, self._positions)
+            return self._step(start, self._builder.add(vectors, self._position), form)
+        index = {"line": self._group, "place": self._position, "table": INDEX(0)}[form]
+        return self._step(start, index, form)
+
+    def _step(self, start: ir.Value, vectors: ir.Value, form: Form) -> ir.Value:
+        size = INDEX(LANES * (1 + (form == "complex")))
+        return self._builder.gep(start, [self._builder.mul(vectors, size)])
+
+    def _load(self, pointer: ir.Value, form: Form) -> Any:
+        emitter = self._emitter
+        if form == "table":
+            return _Table(emitter, pointer)
+        if form != "complex":
+            return emitter.load(pointer)
+        halves = emitter.load(pointer).code, emitter.load(pointer, LANES).code
+        if self._pitch == 1:
+            orders = range(0, 2 * LANES, 2), range(1, 2 * LANES, 2)
+            halves = emitter.shuffle(*halves, orders[0]), emitter.shuffle(*halves, orders[1])
+        return ComplexVector(*map(emitter.vector, halves))
+
+    def _store(self, value: Any, pointer: ir.Value, form: Form) -> None:
+        emitter = self._emitter
+        parts = [emitter.vector(value.real).code]
+        if form == "complex":
+            parts.append(emitter.vector(value.imag).code)
+            if self._pitch == 1:
+                order = [lane + part for lane in range(LANES) for part in (0, LANES)]
+                real, imag = parts
+                parts = [emitter.shuffle(real, imag, order[i : i + LANES]) for i in (0, LANES)]
+        for number, part in enumerate(parts):
+            emitter.store(part, pointer, number * LANES)
+
+    def _before_the_loops(self, table: ir.Value, index: int) -> ir.Value:
+        with self._builder.goto_block(self._entry):
+            return self._builder.load(self._builder.gep(table, [INDEX(index)]))
+
+    @contextmanager
+    def _loop(self, first: ir.Value, last: ir.Value) -> Iterator[ir.Value]:
+        """Over a range that is not empty."""
+        builder, before = self._builder, self._builder.block
+        builder.branch(body := builder.append_basic_block())
+        builder.position_at_end(body)
+        index = builder.phi(INDEX)
+        index.add_incoming(first, before)
+        yield index
+        index.add_incoming(following := builder.add(index, INDEX(1)), builder.block)
+        after = builder.append_basic_block()
+        builder.cbranch(builder.icmp_signed("<", following, last), body, after)
+        builder.position_at_end(after)
+
+
+def _combine(total: Any, term: Any, is_mean: bool) -> Any:
+    return total + term if is_mean else np.where(term > total, term, total)
+
+
+class _Table:
+    def __init__(self, emitter: Emitter, start: ir.Value) -> None:
+        self._emitter, self._start = emitter, start
+
+    def __getitem__(self, index: Vector) -> Vector:
+        builder = self._emitter.builder
+
+        def entry(place: ir.Value) -> ir.Value:
+            return builder.load(builder.gep(self._start, [builder.fptosi(place, INDEX)]))
+
+        return Vector(self._emitter, self._emitter.lane_by_lane(entry, index.code))

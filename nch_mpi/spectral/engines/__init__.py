@@ -1,0 +1,1 @@
+"""The distributed Fourier transforms that a `Space` can run on."""

@@ -1,0 +1,192 @@
+"""ducc0's FFTs on blocks that fit in cache, between contiguous exchanges. It takes any size."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from ducc0.fft import c2c, c2r, r2c
+
+from nch_mpi.parallel.blocks import (
+    Complexes,
+    Reals,
+    aligned_zeros,
+    ceiling,
+    extent,
+    shape_of,
+    spans,
+)
+from nch_mpi.spectral.compiler.processor import LANES
+from nch_mpi.spectral.compiler.sweep import compiled_sweep
+from nch_mpi.spectral.decomposition import Decomposition
+from nch_mpi.spectral.engines.engine import Engine
+from nch_mpi.spectral.engines.exchange import Exchange, SplitMatrix
+from nch_mpi.spectral.engines.routes import Routes, pencil_routes, slab_routes
+from nch_mpi.spectral.fields import Memory, Side
+from nch_mpi.spectral.sweep import Program, Sweep
+
+# Measured: smaller blocks lose to the cost of calls, and larger ones gain no more from the cache.
+BLOCK_BYTES = 1 << 19
+# ducc0 transforms this many lines at once with AVX-512.
+_VECTOR_LINES = 8
+_UNSCALED = 0
+
+
+@dataclass(frozen=True)
+class _Scratch:
+    points: Reals
+    modes: Complexes
+    rows: Complexes
+
+
+class DuccEngine(Engine):
+    """A row of the exchanged matrix is one line along x or, in a 3-D slab, a whole plane."""
+
+    name = "ducc0"
+
+    def __init__(self, layout: Decomposition, threads: int = 1) -> None:
+        super().__init__(layout, threads, LANES)
+        self._nx = layout.grid.points[0]
+        self._half = self._nx // 2 + 1
+
+        routes = _plan_routes(layout)
+        outer, inner = routes.outer, routes.inner
+        workspace = np.zeros(routes.workspace_size, dtype=np.complex128)
+        self._outer = Exchange(layout.subcomm[0], workspace, outer.near, outer.far)
+        self._columns = replace(outer.far[0], rows=layout.transform_shape[0]).within(workspace)
+        self._rows = self._planes = SplitMatrix(workspace, outer.near)
+        self._inner = None
+        if inner:
+            self._inner = Exchange(layout.subcomm[1], workspace, inner.near, inner.far)
+            self._rows = SplitMatrix(workspace, inner.near)
+            self._arrived_planes = SplitMatrix(workspace, inner.far)
+
+        self._lines_in_row = self._rows.width // self._half
+        self._point_batch = _lines_in_block(16 * self._nx)
+        mode_batch = _lines_in_block(16 * layout.mode_lines[1])
+        self._mode_spans = spans(layout.mode_lines[0], mode_batch)
+        self._row_spans = spans(self._rows.rows, self._point_batch // self._lines_in_row)
+        self._plane_spans = spans(self._planes.rows, BLOCK_BYTES // (16 * self._planes.width))
+        row_size = max(
+            extent(self._row_spans[0]) * self._rows.width,
+            extent(self._plane_spans[0]) * self._planes.width,
+        )
+        point_length, mode_length = (p.positions * LANES for p in self.packings.values())
+        self._scratch = [
+            _Scratch(
+                _padded(self._point_batch, point_length),
+                _padded(mode_batch, 2 * mode_length).view(np.complex128),
+                np.zeros(row_size, dtype=np.complex128),
+            )
+            for _ in range(threads)
+        ]
+
+    def prepare(
+        self, side: Side, program: Program, arrays: list[Memory], numbers: list[float]
+    ) -> Sweep:
+        arguments = program, self.packings[side], arrays, numbers
+        return compiled_sweep(*arguments) or Sweep(*arguments)
+
+    def exchange_only(self) -> None:
+        for exchange in filter(None, (self._inner, self._outer)):
+            exchange.forward()
+            exchange.backward()
+
+    def _sweep_modes(self, sweep: Sweep, reads: bool, writes: bool) -> None:
+        def work(member: int, lines: slice) -> None:
+            is_1d = self.layout.grid.dimension == 1
+            stored = self._columns if is_1d else self._columns[:, lines].T
+            axes = (0,) if is_1d else (1,)  # In 1-D an axis of one point, so a mere copy.
+            padded = self._scratch[member].modes[: len(stored)]
+            block = _without_padding(padded, stored.shape[1])
+            if reads:
+                c2c(stored, axes, True, _UNSCALED, block)
+            sweep(lines, padded)
+            if writes:
+                c2c(block, axes, False, _UNSCALED, stored)
+
+        if reads:
+            self._leave_points()
+        self.team.map(work, self._mode_spans)
+
+    def _sweep_points(self, sweep: Sweep, reads: bool, writes: bool) -> None:
+        def work(member: int, rows: slice) -> None:
+            scratch = self._scratch[member]
+            opened = self._rows.open(rows, scratch.rows, reads)
+            planes = opened.reshape(len(opened), -1, self._half)
+            is_plane = self._lines_in_row > 1
+            if reads and is_plane:
+                c2c(planes, (1,), False, _UNSCALED, planes)
+            for first, spectra in self._batches(rows, planes):
+                padded = scratch.points[: len(spectra)]
+                block = _without_padding(padded, self._nx)
+                if reads:
+                    c2r(spectra, (1,), self._nx, False, _UNSCALED, block)
+                sweep(slice(first, first + len(block)), padded)
+                if writes:
+                    r2c(block, (1,), True, _UNSCALED, spectra)
+            if writes:
+                if is_plane:
+                    c2c(planes, (1,), True, _UNSCALED, planes)
+                self._rows.store(rows, opened)
+
+        if reads:
+            self._leave_modes()
+        self.team.map(work, self._row_spans)
+
+    def _batches(self, rows: slice, planes: Complexes) -> list[tuple[int, Complexes]]:
+        """The rows' lines along x, in batches, each with the number of its first line."""
+        if self._lines_in_row == 1:
+            return [(rows.start, planes[:, 0])]
+        return [
+            (row * self._lines_in_row + batch.start, plane[batch])
+            for row, plane in enumerate(planes, rows.start)
+            for batch in spans(self._lines_in_row, self._point_batch)
+        ]
+
+    def _leave_points(self) -> None:
+        if self._inner:
+            self._inner.forward()
+            self._transform_along_y(self._arrived_planes, self._planes, forward=True)
+        self._outer.forward()
+
+    def _leave_modes(self) -> None:
+        self._outer.backward()
+        if self._inner:
+            self._transform_along_y(self._planes, self._arrived_planes, forward=False)
+            self._inner.backward()
+
+    def _transform_along_y(self, source: SplitMatrix, target: SplitMatrix, forward: bool) -> None:
+        def work(member: int, rows: slice) -> None:
+            opened = source.open(rows, self._scratch[member].rows, read=True)
+            planes = opened.reshape(len(opened), self.layout.grid.points[1], -1)
+            c2c(planes, (1,), forward, _UNSCALED, planes)
+            target.overwrite(rows, opened)
+
+        self.team.map(work, self._plane_spans)
+
+
+def _plan_routes(layout: Decomposition) -> Routes:
+    outer, inner = layout.subcomm[:2]
+    if layout.grid.dimension == 1:
+        return slab_routes(0, [1], [layout.mode_lines[1]])
+    heights = outer.allgather(layout.local_shape[0])
+    mode_lines = outer.allgather(layout.mode_lines[0])
+    if inner.size == 1:
+        return slab_routes(outer.rank, heights, mode_lines)
+    y_counts = inner.allgather(layout.local_shape[1])
+    kx_counts = inner.allgather(shape_of(layout.mode_block)[1])
+    return pencil_routes((outer.rank, inner.rank), heights, mode_lines, y_counts, kx_counts)
+
+
+def _lines_in_block(line_bytes: int) -> int:
+    return max(BLOCK_BYTES // line_bytes // _VECTOR_LINES, 1) * _VECTOR_LINES
+
+
+def _padded(lines: int, length: int) -> Reals:
+    """A matrix whose rows start on cache lines, and are not a power of two apart."""
+    return aligned_zeros(lines, (ceiling(length, 8) | 1) * 8)[:, :length]
+
+
+def _without_padding(block: Reals | Complexes, length: int) -> Reals | Complexes:
+    if length < block.shape[1]:
+        block[:, length:] = 0  # Or formulas would work it into ever stranger numbers.
+    return block[:, :length]

@@ -1,1 +1,0 @@
-"""Time schemes, the stepper that applies them, and clocks that choose dt."""

@@ -1,1 +1,0 @@
-"""Studies of many runs: convergence, and the paper's evidence."""

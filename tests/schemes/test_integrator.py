@@ -1,0 +1,41 @@
+"""A scheme that the package has never heard of works on its seams alone."""
+
+import pytest
+from scipy.integrate import solve_ivp
+
+from nch_mpi.case.parallel import ENGINES
+from tests.cases import SMOOTH, field_of, finish, orders, small_case, square
+from tests.launching import ROOT
+from tests.reference import Box
+from tests.schemes.etd2 import Etd2
+from tests.schemes.test_stepper import count_transforms
+
+
+def test_the_architecture_page_shows_this_very_file():
+    text = (ROOT / "tests/schemes/etd2.py").read_text()
+    assert text.count("\n") < 60
+    assert f"```python\n{text}```" in (ROOT / "docs/architecture.md").read_text()
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_etd2_converges_to_an_independent_solution(solver_for, engine):
+    def solver(**time):
+        tables = {"initial": SMOOTH, "time": {"end": 0.02} | time, "parallel": {"engine": engine}}
+        return solver_for(
+            small_case(grid=square(16), **tables).model_copy(update={"scheme": Etd2()})
+        )
+
+    fixed = [solver(dt=0.02 / n) for n in (50, 100, 200)]
+    box, first = Box.of(fixed[0].case), field_of(fixed[0])
+    stiffness = 0.15**2 * box.symbol(box.gaussian(0.2))
+
+    def rate(_, values):
+        phi = values.reshape(box.shape)
+        return -box.apply(box.k2, phi**3 - phi + box.apply(stiffness, phi)).ravel()
+
+    exact = solve_ivp(rate, (0, 0.02), first.ravel(), "DOP853", rtol=1e-11, atol=1e-13).y[:, -1]
+    transforms = count_transforms(fixed[1])
+    errors = [abs(finish(each).ravel() - exact).max() for each in fixed]
+    assert orders(errors) == pytest.approx(2, abs=0.1)
+    assert len(transforms) == 4 * 100 + 1  # The last is for the field that was compared.
+    assert abs(finish(solver(tolerance=1e-5)).ravel() - exact).max() < 1e-4

@@ -1,0 +1,130 @@
+"""Formulas, reductions and the storing of fields, on each engine, against NumPy."""
+
+import math
+from contextlib import closing
+from operator import add, mul
+
+import numpy as np
+import pytest
+
+from nch_mpi.case.parallel import ENGINES, Parallel
+from nch_mpi.errors import RunError
+from nch_mpi.model.expression import _FUNCTIONS, Expression
+from nch_mpi.spectral.compiler.sweep import CompiledSweep
+from nch_mpi.spectral.fields import dot
+from nch_mpi.spectral.sums import ExactSums
+from tests.cases import gathered, pencils
+from tests.reference import Box
+from tests.spectral.test_engines import unit_grid
+
+
+@pytest.fixture(params=[(e, p) for e in ENGINES for p in ((14, 11), (10, 9, 6))], ids=str)
+def space(request, comm):
+    engine, points = request.param
+    settings = Parallel(engine=engine, process_grid=pencils(comm, len(points)))
+    with closing(settings.space(unit_grid(points), comm)) as space:
+        yield space
+
+
+def noise(space, seed=0):
+    values = np.random.default_rng(seed).uniform(-0.9, 0.9, space.grid.shape)
+    return values, space.field("points", values[space.layout.point_block])
+
+
+def everywhere(space, field):
+    return gathered(space.layout, space.view(field).whole())
+
+
+def test_a_formula_may_need_several_transforms(space):
+    (a, first), (b, second) = noise(space), noise(space, 1)
+    box = Box(space.grid.points, space.grid.lower, space.grid.upper)
+    laplacian = space.to_points(space.map(mul, space.k2, space.to_modes(first)))
+    product = space.to_modes(space.map(mul, laplacian, second))
+    result = space.to_points(space.map(add, product, space.to_modes(second)))
+    np.testing.assert_allclose(everywhere(space, result), box.apply(box.k2, a) * b + b, atol=1e-11)
+    np.testing.assert_allclose(everywhere(space, laplacian), box.apply(box.k2, a), atol=1e-11)
+    assert (everywhere(space, first) == a).all()
+
+
+def negative_and_square(value):
+    return -1 - value * value, value * value
+
+
+def test_reductions_leave_out_padding_and_obey_parseval(space):
+    values, points = noise(space)
+    modes = space.to_modes(points)
+    reductions = [
+        space.mean(negative_and_square, points),
+        space.maximum(negative_and_square, points),
+        space.mean(dot, modes, modes),
+    ]
+    votes = [space.comm.rank == space.comm.size - 1, False]
+    (means, maxima, power), carried = space.reduce(reductions, votes=votes)
+    square = values**2
+    assert means + power == pytest.approx([-1 - square.mean(), *[square.mean()] * 2], rel=1e-14)
+    assert maxima == [-1 - square.min(), square.max()]
+    assert carried == [True, False]
+
+
+def test_a_dead_field_gives_up_its_array_and_a_live_one_does_not(space):
+    values, field = noise(space)
+    kept, address = field, field.memory.address
+    space.compute(field := space.map(mul, field, 2.0))
+    assert field.memory.address != address
+    address = field.memory.address
+    field = space.map(mul, field, 3.0)
+    space.compute(field)
+    assert field.memory.address == address
+    assert (everywhere(space, kept) == values).all()
+    assert (everywhere(space, field) == values * 2 * 3).all()
+
+
+@pytest.mark.one_rank
+def test_a_formula_that_fails_halfway_is_not_taken_for_a_result(space):
+    field = noise(space)[1]
+    with pytest.raises(ZeroDivisionError):
+        space.compute(space.map(lambda _: 1 / 0, field))
+    with pytest.raises(RunError, match="half updated"):
+        space.compute(space.map(abs, field))
+
+
+CALLS = [f"{name}({', '.join('xyx'[:count])})" for name, (_, count) in _FUNCTIONS.items()]
+ARITHMETIC = [
+    "x^3 - 2^y + abs(x)^y + x^-2",
+    "x % y",
+    "(x < y) - 2*(x >= 0) + (y <= 0)*(y > x)",
+    "3",
+]
+
+
+@pytest.mark.one_rank
+@pytest.mark.parametrize("text", CALLS + ARITHMETIC)
+def test_every_part_of_an_expression_compiles_to_what_numpy_gives(comm, text):
+    expression, sweeps = Expression(text, "xy"), []
+    with closing(Parallel().space(unit_grid((14, 11)), comm)) as space:
+        (x, first), (y, _) = noise(space), noise(space, 1)
+        y[0, :4] = np.nan, np.inf, 0, -1e300
+        run = space.engine.run
+        space.engine.run = lambda *arguments: (sweeps.append(arguments[1]), run(*arguments))
+        for a, b in (x, y), (y, x):
+            fields = space.field("points", a), space.field("points", b)
+            found = everywhere(space, space.map(lambda a, b: expression(x=a, y=b), *fields))
+            np.testing.assert_allclose(found, expression(x=a, y=b), rtol=2e-15, atol=1e-15)
+        assert (everywhere(space, first) == x).all()
+    assert [type(sweep) for sweep in sweeps] == [CompiledSweep] * 2
+
+
+def test_exact_sums_do_not_depend_on_order_or_ranks(comm):
+    random = np.random.default_rng(0)
+    large = random.normal(size=500) * 10.0 ** random.integers(-320, 300, 500)
+    small = random.normal(size=500)
+    terms = np.concatenate([large, small, -large])
+    totals = []
+    for order in terms, random.permutation(terms):
+        sums = ExactSums(3)
+        sums.add(0, order[comm.rank :: comm.size].copy())
+        sums.add(np.array([1, 2]), np.array([5e-324, np.inf if comm.rank == 0 else 0]))
+        totals.append(sums.totals(comm)[0])
+    assert totals[0][0] == totals[1][0] == pytest.approx(math.fsum(small), rel=1e-13)
+    assert totals[0][1] == comm.size * 5e-324
+    assert math.isnan(totals[0][2])
