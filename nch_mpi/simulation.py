@@ -95,13 +95,13 @@ class Simulation:
         with self._started():
             if self.finished:
                 raise InputError(f"the simulation has reached time.end = {self.case.time.end:g}")
-            self._step()
+            self._step(until=self.time)
 
     def advance(self, until: float = math.inf) -> None:
         """Step, writing nothing, to time.end or to the first step at or after `until`."""
         with self._started():
             while not self.finished and self.time + slack(self.time) < until:
-                self._step()
+                self._step(until)
 
     def run(
         self, output: str | PathLike[str], *, overwrite: bool = False, walltime: float | None = None
@@ -215,14 +215,19 @@ class Simulation:
                 solver.warn()
             yield solver
 
-    def _step(self) -> None:
+    def _step(self, until: float) -> None:
+        attached = _Attached(self)
+
+        def is_watched(step: Step) -> bool:
+            return attached.is_due(step) or step.time + slack(step.time) >= until
+
         def votes() -> list[bool]:
             return [signals.was_received(SIGINT)]
 
         self._refuse_while_running("a step")
         self._unrecorded = "the steps already taken"
-        (is_interrupted,) = self._current.open().step(votes)
-        if notify([_Attached(self)], self._current.solver):
+        (is_interrupted,) = self._current.open().step(votes, is_watched)
+        if notify([attached], self._current.solver):
             (is_interrupted_since,) = self._current.open().count(votes())
             is_interrupted |= is_interrupted_since
         if is_interrupted:
@@ -264,8 +269,8 @@ class _Attached:
     def __init__(self, simulation: Simulation) -> None:
         self._simulation = simulation
 
-    def is_due(self, solver: Solver) -> bool:
-        return any(solver.now.number % every == 0 for _, every in self._simulation._callbacks)
+    def is_due(self, step: Step) -> bool:
+        return any(step.number % every == 0 for _, every in self._simulation._callbacks)
 
     def observe(self, solver: Solver) -> None:
         number = solver.now.number

@@ -12,6 +12,7 @@ from nch_mpi.io.checksum import block_checksum
 from nch_mpi.model.noise import add_noise, uniform_stream
 from nch_mpi.parallel.blocks import pieces, shape_of
 from nch_mpi.run.resources import traffic_per_step
+from nch_mpi.spectral.engines.choice import obstacle
 from nch_mpi.spectral.engines.exchange import end_of
 from nch_mpi.spectral.engines.routes import slab_routes
 from nch_mpi.spectral.process_grid import MAX_MODES_PER_RANK, check_countable
@@ -30,10 +31,12 @@ TCP_ONLY = {
 
 @needs_open_mpi
 @pytest.mark.parametrize(
-    ("process_grid", "env"), [([2, 4], TCP_ONLY), ([4, 4], {})], ids=["2x4 over TCP", "4x4"]
+    ("points", "process_grid", "env"),
+    [([18, 13, 11], [2, 4], TCP_ONLY), ([18, 15, 10], [4, 4], TCP_ONLY)],
+    ids=["2x4 on ducc0", "4x4 on lanes"],
 )
-def test_many_ranks_with_uneven_blocks(tmp_path, process_grid, env):
-    tables = {"points": [18, 13, 11], "output": {"snapshot_times": [0]}}
+def test_many_ranks_with_uneven_blocks(tmp_path, points, process_grid, env):
+    tables = {"points": points, "output": {"snapshot_times": [0]}}
     case = write_case(tmp_path / "case.toml", **tables, parallel={"process_grid": process_grid})
     nch("run", case, "--output", tmp_path / "out", ranks=prod(process_grid), env=env, limit=300)
     (*_, first), (*_, last) = read_snapshots(tmp_path / "out")
@@ -45,7 +48,7 @@ def test_many_ranks_with_uneven_blocks(tmp_path, process_grid, env):
 SOME_STEPS = """
 import sys, nch_mpi
 from tests.cases import small_case
-case = small_case(points=[62, 60, 50], time={"end": 1, "dt": 0.001}, parallel={"process_grid": %s})
+case = small_case(points=%s, time={"end": 1, "dt": 0.001}, parallel={"process_grid": %s})
 simulation = nch_mpi.Simulation(case)
 for _ in range(int(sys.argv[1])):
     simulation.step()
@@ -53,8 +56,12 @@ for _ in range(int(sys.argv[1])):
 
 
 @needs_open_mpi
-@pytest.mark.parametrize("process_grid", [[1, 3], [2, 2]], ids=str)
-def test_the_model_of_traffic_matches_what_mpi_counts(tmp_path, process_grid):
+@pytest.mark.parametrize(
+    ("points", "process_grid"),
+    [([62, 60, 50], [1, 3]), ([62, 60, 50], [2, 2]), ([270, 81, 75], [1, 3])],
+    ids=["slabs on ducc0", "pencils on ducc0", "slabs on lanes"],
+)
+def test_the_model_of_traffic_matches_what_mpi_counts(tmp_path, points, process_grid):
     if "pml: monitoring" not in subprocess.check_output(["ompi_info"], text=True):
         pytest.skip("needs Open MPI's monitoring component")
     ranks = prod(process_grid)
@@ -65,13 +72,14 @@ def test_the_model_of_traffic_matches_what_mpi_counts(tmp_path, process_grid):
             "OMPI_MCA_pml_monitoring_enable_output": "3",
             "OMPI_MCA_pml_monitoring_filename": str(tmp_path / str(steps)),
         }
-        python("-c", SOME_STEPS % process_grid, steps, ranks=ranks, env=env)
+        python("-c", SOME_STEPS % (points, process_grid), steps, ranks=ranks, env=env)
         text = "".join(path.read_text() for path in tmp_path.glob(f"{steps}.*"))
         pairs = re.findall(r"(?m)^E\t(\d+)\t(\d+)\t(\d+) bytes\t(\d+) msgs", text)
         return np.sum([(int(size), int(count)) for a, b, size, count in pairs if a != b], axis=0)
 
     size, count = (sent(42) - sent(2)) / 40 / ranks
-    expected_size, expected_count = traffic_per_step(unit_grid((62, 60, 50)), process_grid[::-1])
+    on_lanes = not obstacle(grid := unit_grid(points), is_compilable=True)
+    expected_size, expected_count = traffic_per_step(grid, process_grid[::-1], on_lanes)
     print(f"counted {size:.0f} B in {count:.2f}; model {expected_size:.0f} B in {expected_count}")
     assert size == pytest.approx(expected_size, rel=0.01)  # Padding, and uneven blocks.
     assert (

@@ -7,12 +7,12 @@ from pydantic import Field
 from nch_mpi.model.settings import Count, CountList, Table
 from nch_mpi.parallel.collective import Comm
 from nch_mpi.spectral.decomposition import Decomposition
-from nch_mpi.spectral.engines.ducc import DuccEngine
+from nch_mpi.spectral.engines.choice import tuned_engine
 from nch_mpi.spectral.engines.plain import PlainEngine
 from nch_mpi.spectral.grid import Grid
 from nch_mpi.spectral.space import Space
 
-ENGINES = {"tuned": DuccEngine, "pfft": PlainEngine}
+ENGINES = "tuned", "pfft"
 
 
 class Parallel(Table):
@@ -30,6 +30,9 @@ class Parallel(Table):
             axes = " and ".join(grid.axis_names[1:]) or "no axis"
             raise ValueError(f"parallel.process_grid: must give the ranks along {axes}")
 
-    def space(self, grid: Grid, comm: Comm) -> Space:
+    def space(self, grid: Grid, comm: Comm, is_compilable: bool = True) -> Space:
+        """`is_compilable` says that no formula will call a user's Python function."""
         layout = Decomposition(grid, comm, self.process_grid)
-        return Space(ENGINES[self.engine](layout, self.threads))
+        if self.engine == "pfft":
+            return Space(PlainEngine(layout, self.threads))
+        return Space(tuned_engine(layout, self.threads, is_compilable))

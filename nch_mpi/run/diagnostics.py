@@ -30,14 +30,14 @@ class Diagnostics:
     def __init__(self, equation: Equation, scheme: Integrator | None, interaction: float) -> None:
         """`scheme` is given if its modified energy applies. `interaction` is epsilon^2 (J*1)."""
         self._equation, self._scheme, self._interaction = equation, scheme, interaction
+        self.needs_earlier_points = bool(scheme and scheme.needs_earlier_points)
         self.shells = Shells(equation.space)
         self._earlier_points: Field | None = None
         self._latest: Measurement | None = None
 
     def leave(self, state: State | None) -> None:
-        """Call before each step, and with None when the scheme starts afresh."""
-        is_needed = state and self._scheme and self._scheme.needs_earlier_points
-        self._earlier_points = state.levels[-1].points if state and is_needed else None
+        """Call before each step or new start, with the state if the next will be measured."""
+        self._earlier_points = state.levels[-1].points if state else None
         self._latest = None
 
     def measure(self, state: State) -> Measurement:

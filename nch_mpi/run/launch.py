@@ -81,7 +81,7 @@ class Launch:
                 self._checkpoint()
             if due.tick:
                 self._report()
-            votes = solver.step(self._votes)
+            votes = solver.step(self._votes, lambda step: any(o.is_due(step) for o in observers))
             notify(self._outputs.observers, solver)
             if notify(observers, solver):  # A user's observer may itself have asked for a stop.
                 votes = list(map(max, votes, solver.count(self._votes())))
@@ -131,6 +131,7 @@ class Launch:
             "output_seconds": self._output_seconds,
             "ranks": self._comm.size,
             "process_grid": solver.space.layout.process_grid[::-1],
+            "transform": solver.space.engine.name,
             "parallel_hdf5": solver.storage.uses_mpi_io,
             "conditions": solver.conditions.describe(),
             "warnings": solver.conditions.warnings() + history.warnings(solver.case),

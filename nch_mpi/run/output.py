@@ -14,6 +14,7 @@ from nch_mpi.run.diagnostics import Measurement
 from nch_mpi.run.history import History
 from nch_mpi.run.solver import Solver
 from nch_mpi.run.stopwatch import Stopwatch
+from nch_mpi.schemes.clock import Step
 from nch_mpi.schemes.times import coincide
 
 COLUMNS = tuple(field.name for field in fields(Measurement))
@@ -22,15 +23,15 @@ COLUMNS = tuple(field.name for field in fields(Measurement))
 class Observer(Protocol):
     """Reads the solver's state after some of its steps, and cannot change it."""
 
-    def is_due(self, solver: Solver) -> bool:
-        """Must give the same answer on every rank."""
+    def is_due(self, step: Step) -> bool:
+        """Whether to observe after that step. Every rank must give the same answer."""
 
     def observe(self, solver: Solver) -> None: ...
 
 
 def notify(observers: Sequence[Observer], solver: Solver) -> bool:
     """Returns whether any was due."""
-    due = [observer for observer in observers if observer.is_due(solver)]
+    due = [observer for observer in observers if observer.is_due(solver.now)]
     for observer in due:
         observer.observe(solver)
     return bool(due)
@@ -40,7 +41,7 @@ class TableObserver:
     def __init__(
         self, solver: Solver, folder: Folder, history: History, is_resumed: bool, writing: Stopwatch
     ) -> None:
-        self._history, self._writing = history, writing
+        self._is_row, self._history, self._writing = solver.is_row, history, writing
         self.file = None
         with together(solver.comm):
             if solver.comm.rank == 0:
@@ -48,14 +49,13 @@ class TableObserver:
                 self.file = TableWriter(folder.table, COLUMNS, last_kept)
         self._last_row = on_root(solver.comm, lambda: self.file and self.file.last_step)
 
-    def is_due(self, solver: Solver) -> bool:
+    def is_due(self, step: Step) -> bool:
         """The first step is looked at even without a row, since phi_t tends to peak there."""
-        now = solver.now
-        return now.number != self._last_row and (now.number == 1 or solver.is_row(now))
+        return step.number != self._last_row and (step.number == 1 or self._is_row(step))
 
     def observe(self, solver: Solver) -> None:
         row = solver.measure()
-        if not solver.is_row(solver.now):
+        if not self._is_row(solver.now):
             self._history.bound(row)
             return
         self._history.add(row)
@@ -67,24 +67,24 @@ class TableObserver:
 
 class SnapshotObserver:
     def __init__(self, solver: Solver, files: SnapshotWriter, writing: Stopwatch) -> None:
-        self._files, self._writing = files, writing
+        self._clock, self._files, self._writing = solver.clock, files, writing
         self._schedule = Schedule(solver.case.output.snapshot_times)
 
-    def is_due(self, solver: Solver) -> bool:
-        return bool(self._times(solver))
+    def is_due(self, step: Step) -> bool:
+        return bool(self._times(step))
 
     def observe(self, solver: Solver) -> None:
         with self._writing:
             solver.measure()  # Refuses a field that is not finite.
-            for time in self._times(solver):
+            for time in self._times(solver.now):
                 structure = solver.structure_factor_at(time)
                 self._files.write(solver.field_at(time), structure, time, solver.now.number)
 
-    def _times(self, solver: Solver) -> list[float]:
-        """Those within the latest step that have no snapshot yet."""
-        now, last = solver.now, self._files.last_time
+    def _times(self, now: Step) -> list[float]:
+        """Those within that step that have no snapshot yet."""
+        last = self._files.last_time
         times = self._schedule.within(now.previous_time, now.time)
-        if solver.finished or (now.number == 0 and self._schedule.includes(now.time)):
+        if self._clock.has_ended(now) or (now.number == 0 and self._schedule.includes(now.time)):
             times.append(now.time)
         distinct = dict.fromkeys(now.time if coincide(time, now.time) else time for time in times)
         return [time for time in distinct if last is None or time > last]

@@ -5,6 +5,7 @@ from nch_mpi.io.fields.initial import FromFile
 from nch_mpi.model.conditions import Conditions
 from nch_mpi.run import resources
 from nch_mpi.schemes.clock import FixedClock
+from nch_mpi.spectral.engines.choice import obstacle
 from nch_mpi.spectral.process_grid import check_countable, choose_process_grid, largest_block
 from nch_mpi.wording import counted, format_bytes, format_shape
 
@@ -22,13 +23,14 @@ def describe_plan(case: Case, ranks: int) -> tuple[dict[str, str], list[str]]:
     conditions = Conditions(case.model, case.potential, case.kernel.survey(grid, None))
     steps = FixedClock(case.time).steps_to(case.time.end)  # Zero for adaptive steps.
     split = (f"{n} along {a}" for n, a in zip(process_grid[::-1], "yz", strict=False))
-    sent, messages = resources.traffic_per_step(grid, process_grid)
+    sent, messages = resources.traffic_per_step(grid, process_grid, resources.is_on_lanes(case))
     a0, a1 = case.scheme.stabilisers
 
     facts = {
         "grid": f"{format_shape(grid.points)} points",
         "process grid": f"{counted(ranks, 'rank')}: {', '.join(split) or 'not split'}",
         "largest block": format_shape(largest_block(grid.shape, process_grid)[::-1]),
+        "transform": _describe_transform(case),
         "memory": f"about {format_bytes(memory)} a rank, {format_bytes(memory * ranks)} in all",
         "traffic": f"{format_bytes(sent)} in {counted(messages, 'message')} from a rank, a step",
         "disk": _describe_disk(case, steps),
@@ -36,6 +38,13 @@ def describe_plan(case: Case, ranks: int) -> tuple[dict[str, str], list[str]]:
         "scheme": f"{case.scheme.name}, a0 = {a0:g}, a1 = {a1:g}",
     }
     return facts | conditions.describe(), conditions.warnings()
+
+
+def _describe_transform(case: Case) -> str:
+    if case.parallel.engine == "pfft":
+        return "mpi4py-fft"
+    reason = obstacle(case.grid, case.potential.is_compilable)
+    return f"ducc0, since {reason}" if reason else "vector lanes"
 
 
 def _describe_disk(case: Case, steps: int) -> str:

@@ -6,8 +6,12 @@ from mpi4py import MPI
 
 from nch_mpi.case.schema import Case
 from nch_mpi.errors import InputError
+from nch_mpi.parallel.blocks import ceiling
 from nch_mpi.parallel.collective import Comm, together
 from nch_mpi.parallel.memory import available_bytes
+from nch_mpi.spectral.compiler.processor import LANES
+from nch_mpi.spectral.engines.choice import obstacle
+from nch_mpi.spectral.engines.lanes.exchange import chunk_count
 from nch_mpi.spectral.grid import Grid
 from nch_mpi.spectral.process_grid import ProcessGrid, choose_process_grid, largest_block
 from nch_mpi.wording import counted, format_bytes, format_shape
@@ -16,29 +20,40 @@ LIBRARY_BYTES = 250_000_000  # Python, MPI, HDF5 and Numba.
 _REAL, _COMPLEX = 8, 16
 
 
+def is_on_lanes(case: Case) -> bool:
+    return case.parallel.engine == "tuned" and not obstacle(case.grid, case.potential.is_compilable)
+
+
 def array_bytes_per_rank(case: Case, ranks: int) -> int:
     """The arrays of the fullest rank, at their peak."""
     process_grid = choose_process_grid(case.grid, ranks, case.parallel.process_grid)
     points = prod(largest_block(case.grid.shape, process_grid))
-    modes = prod(largest_block(case.grid.mode_shape, process_grid))
+    block = list(largest_block(case.grid.mode_shape, process_grid))
+    if on_lanes := is_on_lanes(case):
+        block[-2] = ceiling(block[-2], LANES) * LANES
+    modes = prod(block)
     # Two time levels both as modes and as points, and the symbol. A trial step adds its own modes.
     state = modes * ((2 + (case.time.tolerance is not None)) * _COMPLEX + _REAL)
     state += points * _REAL * (2 if case.potential.is_cheap else 4)
     if case.parallel.engine == "pfft":
         stages = 1 if ranks == 1 else case.grid.dimension
         workspace = points * _REAL + modes * _COMPLEX * (2 * stages - 1)
+    elif prod(process_grid[1:]) == 1:  # A rank's own block is not sent.
+        workspace = modes * _COMPLEX * (2 * ranks - 1) // ranks
     else:
-        is_slab = prod(process_grid[1:]) == 1
-        workspace = modes * _COMPLEX * (2 * ranks - is_slab) // ranks
+        workspace = modes * _COMPLEX * (3 if on_lanes else 2)
     return state + workspace
 
 
-def traffic_per_step(grid: Grid, process_grid: ProcessGrid) -> tuple[float, int]:
+def traffic_per_step(grid: Grid, process_grid: ProcessGrid, on_lanes: bool) -> tuple[float, int]:
     """The bytes and the messages that a rank sends, on average, in a step's exchanges."""
     share = _COMPLEX * prod(grid.mode_shape) / prod(process_grid)
+    chunks = chunk_count(grid, process_grid) if on_lanes else 1
+    # To each peer, out and back. The first exchange is the one that comes back from the modes.
+    messages = chunks + chunks**2, 2 * chunks
     return (
         sum(2 * share * (ranks - 1) / ranks for ranks in process_grid),
-        sum(2 * (ranks - 1) for ranks in process_grid),
+        sum(count * (ranks - 1) for count, ranks in zip(messages, process_grid, strict=False)),
     )
 
 

@@ -13,6 +13,7 @@ from nch_mpi.errors import RunError
 from nch_mpi.io.distributed import Share, Storage
 from nch_mpi.parallel.collective import anywhere, maximum, on_root
 from nch_mpi.parallel.world import world
+from nch_mpi.spectral.engines.choice import nearest_fast_size
 from nch_mpi.spectral.grid import Grid
 from nch_mpi.spectral.space import Space
 
@@ -22,7 +23,7 @@ def _uneven_pencils(engine: str = "tuned") -> Space:
     along_y = max(n for n in range(1, isqrt(comm.size) + 1) if comm.size % n == 0)
     along_z = comm.size // along_y
     grid = Grid(
-        points=(2 * along_y + 7, along_z + 10, 2 * along_z + 5),
+        points=tuple(map(nearest_fast_size, (3 * along_y + 7, 2 * along_z + 10, 3 * along_z + 6))),
         lower=(0, 0, 0),
         upper=(2 * np.pi,) * 3,
     )

@@ -31,7 +31,7 @@ class Solver:
         self.case = case = case.resolved()
         check_memory(case, comm)
         on_root(comm, compile_loops)  # One rank fills the cache, and the others find it full.
-        self.space = case.parallel.space(case.grid, comm)
+        self.space = case.parallel.space(case.grid, comm, case.potential.is_compilable)
         self.comm = comm = self.space.comm
         self.storage = Storage(comm, allow_mpi_io=case.parallel.hdf5 == "auto")
 
@@ -90,9 +90,20 @@ class Solver:
     def finished(self) -> bool:
         return self.clock.has_ended(self.now)
 
-    def step(self, votes: Callable[[], Sequence[bool]] = tuple) -> list[bool]:
-        """Returns whether any rank cast each of the votes, which ride on the step's reduction."""
-        self._diagnostics.leave(self.state)
+    def step(
+        self,
+        votes: Callable[[], Sequence[bool]] = tuple,
+        is_watched: Callable[[Step], bool] = lambda _: False,
+    ) -> list[bool]:
+        """Returns whether any rank cast each of the votes, which ride on the step's reduction.
+
+        `is_watched` says whether a step may be measured even if it has no row in the table.
+        """
+        needs_past = False
+        if self._diagnostics.needs_earlier_points:
+            coming = self.clock.propose(self.now)
+            needs_past = self.is_row(coming) or is_watched(coming)
+        self._diagnostics.leave(self.state if needs_past else None)
         return self._ready_stepper().advance(votes)
 
     def count(self, votes: Sequence[bool]) -> list[bool]:

@@ -89,8 +89,10 @@ def refusing_unusable(path: Path) -> Iterator[None]:
 
 
 def _announce(solver: Solver, damaged: dict[Path, str]) -> None:
-    comm, say = solver.comm, log(solver.comm)
-    say.info("%s", describe_setup(solver.case, comm.size, solver.space.layout.process_grid))
+    comm, space, say = solver.comm, solver.space, log(solver.comm)
+    say.info(
+        "%s", describe_setup(solver.case, comm.size, space.layout.process_grid, space.engine.name)
+    )
     solver.warn()
     for path, problem in damaged.items():
         say.warning("%s; it is set aside as %s.damaged, and an older one used", problem, path.name)

@@ -8,13 +8,14 @@ from nch_mpi.spectral.process_grid import ProcessGrid
 from nch_mpi.wording import counted, format_duration, format_shape
 
 
-def describe_setup(case: Case, ranks: int, process_grid: ProcessGrid) -> str:
+def describe_setup(case: Case, ranks: int, process_grid: ProcessGrid, transform: str) -> str:
     text = f"{format_shape(case.grid.points)} points on {counted(ranks, 'rank')}"
     if len(process_grid) == 2 and process_grid[1] > 1:
         text += f" ({process_grid[1]} along y by {process_grid[0]} along z)"
     if case.parallel.threads > 1:
         text += f" of {case.parallel.threads} threads"
-    return f"{text}, {case.parallel.engine} engine, {case.scheme.name} to t = {case.time.end:g}"
+    text += f", {case.parallel.engine} engine ({transform})"
+    return f"{text}, {case.scheme.name} to t = {case.time.end:g}"
 
 
 def summarise(record: Record, folder: Path) -> str:

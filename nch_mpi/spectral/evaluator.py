@@ -38,8 +38,7 @@ class Evaluator:
         return [parts[reduction] for reduction in reductions]
 
     def allocate(self, field: Field) -> Memory:
-        packing, parts = self._engine.packings[field.side], 1 + (field.form == "complex")
-        memory = self.pool.take(packing.groups, packing.positions * packing.lanes * parts)
+        memory = self.pool.take(*self._engine.packings[field.side].shapes[field.form == "complex"])
         field.memory, field.pool = memory, self.pool
         return memory
 

@@ -21,6 +21,7 @@ class Packing:
         self.shape, self.pitch = tuple(shape), pitch
         self._lines, self._places = lines, places
         self.groups, (self.positions, self.lanes) = len(lines), places.shape
+        self.shapes = [(self.groups, parts * self.positions * self.lanes) for parts in (1, 2)]
         self._line_slots = _slots(lines, self.positions * self.lanes).reshape(self.shape[:-1])
         self._place_slots = _slots(places, self.lanes)
 

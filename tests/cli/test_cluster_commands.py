@@ -5,6 +5,7 @@ import subprocess
 import pytest
 
 from nch_mpi.errors import InputError
+from nch_mpi.spectral.compiler.processor import LANES
 from tests.cases import write_case
 from tests.launching import ROOT, nch
 from tests.run.test_restart import checkpoints, flip_a_bit
@@ -16,7 +17,9 @@ def test_check_plans_a_huge_run_without_allocating_it(invoke):
     output = invoke("check", case, "--ranks", 8192, *settings)
     along_y, along_z = map(int, re.search(r"(\d+) along y, (\d+) along z", output).groups())
     assert along_y * along_z == 8192
-    assert 430 < float(re.search(r"about (\d+) MB a rank", output)[1]) - 250 < 470
+    # Five and a half arrays of modes, with 33 kx padded to whole vectors, and two of points.
+    arrays = 5.5 * 16 * 32 * {4: 36, 8: 40}[LANES] * 4096 + 2 * 8 * 4096**3 / 8192
+    assert int(re.search(r"about (\d+) MB a rank", output)[1]) == round(250 + arrays / 1e6)
     assert "5 snapshots of 550 GB" in output
     assert "100,000 to t = 100" in output
 
@@ -28,6 +31,14 @@ def test_check_gives_the_warnings_and_the_refusals_of_a_run(invoke, tmp_path):
         invoke("check", case, "--ranks", 12)
     with pytest.raises(InputError, match=r"initial\.path: cannot read"):
         invoke("check", case, "--set", 'initial={type="file", path="absent.npy"}')
+
+
+def test_check_names_the_transform_and_the_nearest_fast_size(invoke, tmp_path):
+    case = write_case(tmp_path / "case.toml", points=[1022, 97])
+    assert re.search("transform +ducc0, .* 1024 x 96 points", invoke("check", case))
+    assert re.search(
+        "transform +vector lanes", invoke("check", case, "--set", "grid.points=[9,50]")
+    )
 
 
 def test_status_reports_progress_and_damage(invoke, tmp_path):

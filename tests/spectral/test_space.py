@@ -82,7 +82,7 @@ def test_a_dead_field_gives_up_its_array_and_a_live_one_does_not(space):
 @pytest.mark.one_rank
 def test_a_formula_that_fails_halfway_is_not_taken_for_a_result(space):
     field = noise(space)[1]
-    with pytest.raises(ZeroDivisionError):
+    with pytest.raises((ZeroDivisionError, NotImplementedError), match="division by zero"):
         space.compute(space.map(lambda _: 1 / 0, field))
     with pytest.raises(RunError, match="half updated"):
         space.compute(space.map(abs, field))

@@ -14,6 +14,7 @@ from nch_mpi.run.solver import Solver
 
 WORLD = MPI.COMM_WORLD
 HEADLINE_SIZES = ("1024^2", "2048^2", "128^3", "256^3")
+MIXED_SIZES = ("600^2", "1000^2", "1536x640", "120^3", "200^3", "250x180x96")
 LENGTH, EPSILON, DELTA, DT = 4 * math.pi, 0.1, 0.05, 0.001
 
 # None on a rank that sits the turn out.
@@ -21,7 +22,9 @@ Task = Callable[[], object] | None
 
 
 def parse_size(text: str) -> tuple[int, ...]:
-    """1024^2 or 128^3."""
+    """1024^2, 128^3 or 480x360."""
+    if "x" in text:
+        return tuple(map(int, text.split("x")))
     points, dimension = text.split("^")
     return (int(points),) * int(dimension)
 
@@ -41,6 +44,8 @@ def coarsening_case(shape: tuple[int, ...], **tables: Any) -> Case:
 def started(case: Case, comm: MPI.Intracomm) -> Solver:
     solver = Solver(case, comm)
     solver.start()
+    for _ in range(3):  # By then it has all its arrays, and all its formulas are compiled.
+        solver.step()
     return solver
 
 

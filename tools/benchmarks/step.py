@@ -1,16 +1,17 @@
-"""The step beside the textbook one and beside two bare transforms, on one rank and on two."""
+"""The step beside the textbook one, two bare transforms and a plain pass, on one rank and two."""
 
 import sys
 from math import prod
 from statistics import geometric_mean, median
 
+import numba
 import numpy as np
 from ducc0.fft import c2r, r2c
 from mpi4py import MPI
 from mpi4py_fft import fftw
 
 from tools.benchmarks import harness
-from tools.benchmarks.harness import HEADLINE_SIZES, WORLD, Task, print_row, ratio
+from tools.benchmarks.harness import HEADLINE_SIZES, MIXED_SIZES, WORLD, Task, print_row, ratio
 from tools.benchmarks.textbook import Textbook
 
 TURNS = 9
@@ -36,16 +37,32 @@ def bare_fftw(shape: tuple[int, ...]) -> Task:
     return lambda: (forward(), backward(normalize=False))
 
 
+@numba.njit
+def _pass(work, points, now, before, symbol):
+    for i in range(len(work)):
+        work[i], points[i] = points[i], work[i]
+    for i in range(len(symbol)):
+        for j in range(2 * i, 2 * i + 2):
+            work[j] = before[j] = now[j] + symbol[i] * (work[j] - before[j])
+
+
+def plain_pass(shape: tuple[int, ...]) -> Task:
+    """Reads and writes the bytes that a step does, in order and with next to no arithmetic."""
+    arrays = [np.ones(prod(shape) // share) for share in (1, 1, 1, 1, 2)]
+    return lambda: _pass(*arrays)
+
+
 def contenders(shape: tuple[int, ...]) -> dict[str, Task]:
-    case = harness.coarsening_case(shape)
+    case, axes = harness.coarsening_case(shape), shape[::-1]
     physics = harness.LENGTH, harness.EPSILON, harness.DELTA, harness.DT
     is_first = WORLD.rank == 0
     alone = harness.started(case, MPI.COMM_SELF)
     threaded = harness.coarsening_case(shape, parallel={"threads": 2})
     tasks = {
-        "ducc0": bare_ducc0(shape) if is_first else None,
-        "fftw": bare_fftw(shape) if is_first else None,
-        "textbook 1": Textbook(shape, MPI.COMM_SELF, *physics).step if is_first else None,
+        "ducc0": bare_ducc0(axes) if is_first else None,
+        "fftw": bare_fftw(axes) if is_first else None,
+        "pass": plain_pass(axes) if is_first else None,
+        "textbook 1": Textbook(axes, MPI.COMM_SELF, *physics).step if is_first else None,
         "threads": harness.started(threaded, MPI.COMM_SELF).step if is_first else None,
         "step 1": alone.step if is_first else None,
     }
@@ -54,8 +71,25 @@ def contenders(shape: tuple[int, ...]) -> dict[str, Task]:
         "step 2": harness.started(case, WORLD).step,
         # Two runs that share no data, but wait for each other: the most that two cores give.
         "copies": lambda: (alone.step(), WORLD.Barrier()),
-        "textbook 2": Textbook(shape, WORLD, *physics).step,
+        "textbook 2": Textbook(axes, WORLD, *physics).step,
     }
+
+
+def compare(size: str) -> list[float]:
+    shape = harness.parse_size(size)
+    seconds = harness.take_turns(contenders(shape), max(2, 10**7 // prod(shape)), TURNS)
+    one, two = seconds["step 1"], seconds["step 2"]
+    ratios = [
+        ratio(seconds["textbook 1"], one),
+        ratio(seconds["textbook 2"], two),
+        ratio(one, min(seconds["ducc0"], seconds["fftw"], key=median)),
+        ratio(one, seconds["pass"]),
+        ratio(one, two),
+        ratio(one, seconds["threads"]),
+        2 * ratio(one, seconds["copies"]),
+    ]
+    print_row([size, 1000 * median(one), 1000 * median(two), *ratios])
+    return ratios
 
 
 def main(sizes: list[str]) -> None:
@@ -66,30 +100,14 @@ def main(sizes: list[str]) -> None:
         "textbook / step, 1 rank",
         "2 ranks",
         "step / bare transforms",
+        "step / plain pass",
         "speed-up, 2 ranks",
         "2 threads",
         "2 copies",
     )
-    headline = []
-    for size in sizes or (*HEADLINE_SIZES, "512^2", "600^2"):
-        shape = harness.parse_size(size)
-        seconds = harness.take_turns(contenders(shape), max(2, 10**7 // prod(shape)), TURNS)
-        one, two = seconds["step 1"], seconds["step 2"]
-        bare = min(seconds["ducc0"], seconds["fftw"], key=median)
-        ratios = [
-            ratio(seconds["textbook 1"], one),
-            ratio(seconds["textbook 2"], two),
-            ratio(one, bare),
-            ratio(one, two),
-            ratio(one, seconds["threads"]),
-            2 * ratio(one, seconds["copies"]),
-        ]
-        print_row([size, 1000 * median(one), 1000 * median(two), *ratios])
-        if size in HEADLINE_SIZES:
-            headline.append(ratios)
-    if len(headline) == len(HEADLINE_SIZES):
-        means = map(geometric_mean, zip(*headline, strict=True))
-        print_row(["geometric mean of " + ", ".join(HEADLINE_SIZES), "", "", *means])
+    for group in [sizes] if sizes else [HEADLINE_SIZES, MIXED_SIZES]:
+        means = map(geometric_mean, zip(*map(compare, group), strict=True))
+        print_row(["geometric mean", "", "", *means])
 
 
 if __name__ == "__main__":

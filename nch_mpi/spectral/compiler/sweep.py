@@ -4,7 +4,6 @@ Products and sums are not fused, so a value has the same bits whatever it is com
 """
 
 import ctypes
-import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import lru_cache
@@ -37,6 +36,8 @@ class CompiledSweep(Sweep):
         self._code, self._arrays, self.address = code, arrays, code.address
         self.positions = packing.positions
         addresses = [memory.address for memory in arrays]
+        whole = {m.address: m.array.strides[0] for m in arrays if m.array.shape in packing.shapes}
+        self.streams = np.array([*whole.items()], np.int64).ravel()
         if code.reductions:
             self._results = np.empty((len(code.reductions), packing.groups, packing.pitch))
             first, stride = self._results.ctypes.data, self._results.strides[0]
@@ -54,19 +55,20 @@ class CompiledSweep(Sweep):
 
 def compiled_sweep(
     program: Program, packing: Packing, arrays: list[Memory], numbers: list[float]
-) -> CompiledSweep | None:
-    """None if a formula can only be run by NumPy."""
+) -> CompiledSweep:
+    """Raises NotImplementedError if only NumPy can run it."""
     code = _compile(program, packing.pitch)
-    return CompiledSweep(code, packing, arrays, numbers) if code else None
+    if isinstance(code, str):
+        raise NotImplementedError(code)
+    return CompiledSweep(code, packing, arrays, numbers)
 
 
 @lru_cache(256)
-def _compile(program: Program, pitch: int) -> "_Code | None":
+def _compile(program: Program, pitch: int) -> "_Code | str":
     try:
         return _Code(program, pitch)
-    except NotImplementedError as reason:
-        logging.getLogger("nch_mpi").debug("left to NumPy: %s", reason)
-        return None
+    except Exception as error:  # A formula's own fault shows itself again when NumPy runs it.
+        return f"a formula cannot be compiled: {error!r}"
 
 
 class _Code:
@@ -74,10 +76,10 @@ class _Code:
 
     def __init__(self, program: Program, pitch: int) -> None:
         function = ir.Function(ir.Module(), SIGNATURE, "sweep")
-        function.attributes.add("nounwind")
         self._builder = builder = ir.IRBuilder(function.append_basic_block())
         self._emitter, self._pitch, self._arrays = Emitter(builder), pitch, count()
         first, last, block, stride, self._positions, self._addresses, self._numbers = function.args
+        self._emitter.align_stack()
         self._entry = builder.block
         self.reductions: list[int] = []
 

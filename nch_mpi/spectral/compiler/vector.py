@@ -57,6 +57,11 @@ class Emitter:
     def store(self, value: Any, pointer: ir.Value, offset: int = 0) -> None:
         self.builder.store(self.vector(value).code, self._at(pointer, offset), align=8)
 
+    def align_stack(self) -> None:
+        """Or a vector that is spilt to the stack may straddle two pages, which is very slow."""
+        self.builder.function.attributes.alignstack = 64
+        self.builder.function.attributes.add("nounwind")  # llvmlite drops a lone alignstack.
+
     def shuffle(self, first: ir.Value, second: ir.Value, order: Sequence[int]) -> ir.Value:
         mask = ir.Constant(ir.VectorType(ir.IntType(32), len(order)), list(order))
         return self.builder.shuffle_vector(first, second, mask)

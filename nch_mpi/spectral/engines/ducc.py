@@ -17,7 +17,7 @@ from nch_mpi.parallel.blocks import (
 from nch_mpi.spectral.compiler.processor import LANES
 from nch_mpi.spectral.compiler.sweep import compiled_sweep
 from nch_mpi.spectral.decomposition import Decomposition
-from nch_mpi.spectral.engines.engine import Engine
+from nch_mpi.spectral.engines.engine import Engine, natural_packings
 from nch_mpi.spectral.engines.exchange import Exchange, SplitMatrix
 from nch_mpi.spectral.engines.routes import Routes, pencil_routes, slab_routes
 from nch_mpi.spectral.fields import Memory, Side
@@ -43,7 +43,7 @@ class DuccEngine(Engine):
     name = "ducc0"
 
     def __init__(self, layout: Decomposition, threads: int = 1) -> None:
-        super().__init__(layout, threads, LANES)
+        super().__init__(layout, threads, natural_packings(layout, LANES))
         self._nx = layout.grid.points[0]
         self._half = self._nx // 2 + 1
 
@@ -83,7 +83,10 @@ class DuccEngine(Engine):
         self, side: Side, program: Program, arrays: list[Memory], numbers: list[float]
     ) -> Sweep:
         arguments = program, self.packings[side], arrays, numbers
-        return compiled_sweep(*arguments) or Sweep(*arguments)
+        try:
+            return compiled_sweep(*arguments)
+        except NotImplementedError:
+            return Sweep(*arguments)
 
     def exchange_only(self) -> None:
         for exchange in filter(None, (self._inner, self._outer)):

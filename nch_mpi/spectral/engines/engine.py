@@ -20,13 +20,9 @@ class Engine(ABC):
 
     name: ClassVar[str]
 
-    def __init__(self, layout: Decomposition, threads: int, lanes: int) -> None:
-        self.layout, self.team = layout, Team(threads)
+    def __init__(self, layout: Decomposition, threads: int, packings: dict[Side, Packing]) -> None:
+        self.layout, self.team, self.packings = layout, Team(threads), packings
         self.scale = 1 / layout.grid.size  # Turns what a sweep reads into Fourier coefficients.
-        self.packings: dict[Side, Packing] = {
-            "points": Packing.natural(layout.local_shape, lanes),
-            "modes": Packing.natural(shape_of(layout.mode_block), lanes),
-        }
 
     def prepare(
         self, side: Side, program: Program, arrays: list[Memory], numbers: list[float]
@@ -55,3 +51,10 @@ class Engine(ABC):
 
     @abstractmethod
     def _sweep_modes(self, sweep: Sweep, reads: bool, writes: bool) -> None: ...
+
+
+def natural_packings(layout: Decomposition, lanes: int) -> dict[Side, Packing]:
+    return {
+        "points": Packing.natural(layout.local_shape, lanes),
+        "modes": Packing.natural(shape_of(layout.mode_block), lanes),
+    }

@@ -7,15 +7,15 @@ from mpi4py_fft import PFFT
 
 from nch_mpi.parallel.blocks import row_chunks
 from nch_mpi.spectral.decomposition import Decomposition
-from nch_mpi.spectral.engines.engine import Engine
+from nch_mpi.spectral.engines.engine import Engine, natural_packings
 from nch_mpi.spectral.sweep import Sweep
 
 
 class PlainEngine(Engine):
-    name = "pfft"
+    name = "mpi4py-fft"
 
     def __init__(self, layout: Decomposition, threads: int = 1) -> None:
-        super().__init__(layout, threads, lanes=1)
+        super().__init__(layout, threads, natural_packings(layout, lanes=1))
         self._pfft = PFFT(
             layout.subcomm,
             layout.transform_shape,

@@ -1,0 +1,83 @@
+"""Which of its two paths the tuned engine takes: vector lanes where it can, and else ducc0."""
+
+from contextlib import closing
+from functools import cache
+from itertools import product
+from math import prod
+
+import numpy as np
+from mpi4py import MPI
+
+from nch_mpi.parallel.collective import log, on_root
+from nch_mpi.spectral.compiler.loops import compile_loops
+from nch_mpi.spectral.compiler.processor import LANES
+from nch_mpi.spectral.decomposition import Decomposition
+from nch_mpi.spectral.engines.ducc import DuccEngine
+from nch_mpi.spectral.engines.engine import Engine
+from nch_mpi.spectral.engines.lanes.plans import is_fast
+from nch_mpi.spectral.grid import Grid
+from nch_mpi.spectral.space import Space
+from nch_mpi.wording import format_shape
+
+
+def obstacle(grid: Grid, is_compilable: bool) -> str | None:
+    """What keeps a case off the vector lanes."""
+    if grid.dimension == 1:
+        return "the grid is 1-D"
+    if not is_compilable:
+        return "the potential is a Python function; an expression is about twice as fast"
+    if not all(map(is_fast, grid.points)):
+        nearest = format_shape(map(nearest_fast_size, grid.points))
+        return f"a size has a prime factor above 5; {nearest} points would be about twice as fast"
+    return None
+
+
+def nearest_fast_size(size: int) -> int:
+    powers = ([prime**n for n in range(size.bit_length() + 1)] for prime in (2, 3, 5))
+    return min(map(prod, product(*powers)), key=lambda fast: (abs(fast - size), -fast))
+
+
+def tuned_engine(layout: Decomposition, threads: int, is_compilable: bool) -> Engine:
+    """Collective."""
+    if obstacle(layout.grid, is_compilable):
+        return DuccEngine(layout, threads)
+    comm, as_pencils = layout.comm, layout.process_grid[1:] not in ((), (1,))
+    kind = layout.grid.dimension, as_pencils
+    on_root(comm, lambda: try_lanes(*kind))  # One rank fills the cache, and the rest find it full.
+    faults, widths = map(set, zip(*comm.allgather((try_lanes(*kind), LANES)), strict=True))
+    if len(widths) > 1:
+        faults.add("the ranks' processors have vectors of different widths; set NCH_LANES=4")
+    if fault := min(filter(None, faults), default=None):
+        log(comm).warning("using ducc0, at half the speed of the vector lanes, since %s", fault)
+        return DuccEngine(layout, threads)
+
+    from nch_mpi.spectral.engines.lanes.engine import LaneEngine
+
+    return LaneEngine(layout, threads, as_pencils)
+
+
+def warm_cache() -> None:
+    """Compile every loop for this processor, without starting MPI."""
+    from nch_mpi.spectral.engines.lanes import stages
+
+    compile_loops()
+    for stage in stages.rows, stages.planes, stages.along_y, stages.columns:
+        _ = stage.machine_code
+
+
+@cache
+def try_lanes(dimension: int, as_pencils: bool) -> str | None:
+    """Compile what such a grid needs, and check it against NumPy. Returns what went wrong."""
+    points = (48, 40, 6)[:dimension]  # Between them, every radix.
+    grid = Grid(points=points, lower=(0,) * dimension, upper=(1,) * dimension)
+    field = np.random.default_rng(0).random(grid.shape)
+    expected = np.moveaxis(np.fft.rfftn(field, norm="forward"), 0, -1)
+    try:
+        from nch_mpi.spectral.engines.lanes.engine import LaneEngine
+
+        with closing(Space(LaneEngine(Decomposition(grid, MPI.COMM_SELF), 1, as_pencils))) as space:
+            modes = space.forward(field)
+            errors = abs(modes.ravel() - expected.ravel()), abs(space.backward(modes) - field)
+    except Exception as error:  # A new Numba or llvmlite can break it in any way.
+        return f"they cannot be compiled here ({' '.join(repr(error).split()):.200})"
+    return None if all((error < 1e-13).all() for error in errors) else "they fail their self-test"

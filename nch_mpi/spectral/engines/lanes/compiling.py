@@ -1,0 +1,46 @@
+"""The decorators of this package's compiled functions."""
+
+from collections.abc import Callable
+from typing import Any, ParamSpec, TypeVar, cast
+
+from numba import njit, types
+
+from nch_mpi.parallel.blocks import Complexes, Integers, Reals
+from nch_mpi.spectral.compiler.loops import Loop
+from nch_mpi.spectral.engines.lanes.plans import Table
+
+F = TypeVar("F", bound=Callable[..., Any])
+P = ParamSpec("P")
+
+_TYPES: dict[Any, Any] = {
+    int: types.int64,
+    bool: types.boolean,
+    Reals: types.float64[::1],
+    Complexes: types.complex128[::1],
+    Integers: types.int64[::1],
+    Table: types.int64[:, ::1],
+}
+
+
+def piece(function: F, inline: bool = False) -> F:
+    """For a function that only compiled ones call. None allocates, so none counts references."""
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
+    return cast(F, njit(_nrt=False, forceinline=inline, **options)(function))
+
+
+def inlined(function: F) -> F:
+    """For a piece that is too short for the cost of a call, which passes each array as 7 words."""
+    return piece(function, inline=True)
+
+
+def stage(function: Callable[P, None]) -> Loop[P, None]:
+    """For one that Python calls. It is compiled for the types of its annotations."""
+    *arguments, _ = function.__annotations__.values()
+    return Loop(function, types.void(*map(_numba_type, arguments)), _nrt=False)
+
+
+def _numba_type(annotation: Any) -> Any:
+    if annotation in _TYPES:
+        return _TYPES[annotation]
+    fields = [_numba_type(field) for field in annotation.__annotations__.values()]
+    return types.BaseTuple.from_types(fields, annotation)  # A named tuple.

@@ -1,0 +1,47 @@
+"""Between the modes of real lines along x, in their natural order, and their scrambled points."""
+
+from nch_mpi.parallel.blocks import Integers, Reals
+from nch_mpi.spectral.compiler.processor import LANES
+from nch_mpi.spectral.engines.lanes import butterflies, fft
+from nch_mpi.spectral.engines.lanes.compiling import piece
+from nch_mpi.spectral.engines.lanes.intrinsics import move, on_elements
+from nch_mpi.spectral.engines.lanes.plans import RealPlan
+
+_to_pairs = on_elements(butterflies.to_pairs, 2, 1)
+_from_pairs = on_elements(butterflies.from_pairs, 2, 1)
+_keep_real = on_elements(butterflies.real_part, 1)
+_mirror = on_elements(butterflies.mirror, 2)
+
+
+@piece
+def to_points(line: Reals, x: RealPlan, ahead: Integers) -> None:
+    """By a forward transform, which gives the points mirrored: just another scrambled order."""
+    half = x.points // 2
+    _keep_real(line, 0, 0, x.turns, 0)
+    if x.points % 2:
+        for k in range(1, half + 1):
+            _mirror(line, k, x.points - 2 * k, x.turns, 0)
+    else:
+        _keep_real(line, half, 0, x.turns, 0)
+        for k in range(half // 2 + 1):
+            _to_pairs(line, k, half - 2 * k, x.turns, k)
+    fft.forward(line, 0, x.plan, ahead)
+    for j in range(1, x.points if x.points % 2 else 0):  # Close the gaps of the imaginary parts.
+        for lane in range(LANES):
+            line[j * LANES + lane] = line[2 * j * LANES + lane]
+
+
+@piece
+def to_modes(line: Reals, x: RealPlan, ahead: Integers) -> None:
+    half = x.points // 2
+    for j in range(x.points - 1 if x.points % 2 else -1, -1, -1):
+        for lane in range(LANES):
+            line[2 * j * LANES + lane] = line[j * LANES + lane]
+        _keep_real(line, j, 0, x.turns, 0)
+    fft.backward(line, 0, x.plan, ahead)
+    if x.points % 2 == 0:
+        move(line, 0, line, half)
+        for k in range(half // 2 + 1):
+            _from_pairs(line, k, half - 2 * k, x.turns, k)
+    for number in range(2 * LANES * (half + 1), 2 * LANES * (half + LANES)):
+        line[number] = 0  # The last tile's padding.

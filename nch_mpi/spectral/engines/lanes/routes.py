@@ -1,0 +1,178 @@
+"""Where the elements of each line lie, among the blocks that the ranks exchange.
+
+exchange               a block's tiles      its rows             its columns
+2-D                    the receiver's       the sender's y,      y within such a group
+                                            in groups of lanes
+3-D, to make y whole   the receiver's       z                    the sender's y
+3-D, to make z whole   both ranks'          the sender's z       the receiver's ky
+"""
+
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from nch_mpi.parallel.blocks import Integers, Reals, aligned_zeros, ceiling, extent
+from nch_mpi.spectral.compiler.processor import LANES
+from nch_mpi.spectral.decomposition import Decomposition
+from nch_mpi.spectral.engines.lanes.exchange import Exchange, Shape, chunk_count, end_to_end
+from nch_mpi.spectral.engines.lanes.plans import Table, scrambled_order
+
+
+class Route(NamedTuple):
+    """Where the elements of each line (a, b) lie, as runs of evenly spaced ones.
+
+    A run is a row (first, count, start, stride, a_step, b_step). Its element i is the line's
+    `first + i`, and lies at `start + i stride + a a_step + b b_step`. Along x, each i is a whole
+    tile, and moves on by as many elements of the line as there are lanes.
+    """
+
+    runs: Table
+    b_count: int
+
+
+def route(
+    indices: Callable[[int, int], Iterable[Integers]],
+    b_count: int,
+    first_kx: Integers | None = None,
+) -> Route:
+    """From a function that gives a line's indices, in parts, and is linear in a and b."""
+    start, next_a, next_b = (np.concatenate([*indices(a, b)]) for a, b in ((0, 0), (1, 0), (0, 1)))
+    # Stages prefetch the line (a, b + 1), so that should be the one that comes next.
+    steps = np.transpose([next_a - start, (next_b if b_count > 1 else next_a) - start]).tolist()
+    places, spacing = (range(len(start)), 1) if first_kx is None else (first_kx, LANES)
+    runs: list[list[int]] = []
+    for place, index, step in zip(places, start.tolist(), steps, strict=True):
+        if runs and runs[-1][4:] == step:
+            first, count, origin, stride = runs[-1][:4]
+            stride = stride if count > 1 else index - origin
+            if (place, index) == (first + count * spacing, origin + count * stride):
+                runs[-1][1:4] = count + 1, origin, stride
+                continue
+        runs.append([place, 1, index, 0, *step])
+    return Route(np.array(runs, np.int64), b_count)
+
+
+class Routes:
+    """The array that holds a field on its way, its exchanges, and each stage's route by chunk."""
+
+    data: Reals
+    outer: Exchange  # Makes the last of x, y, z whole.
+    inner: Exchange | None = None  # Makes y whole, for 3-D pencils.
+    first_kx: Integers  # Of each tile of a line along x.
+    along_x: list[Route]  # For 2-D and pencils: (row, group of y).
+    along_y: list[Route]  # For pencils, on the inner side: (z, tile).
+    along_ky: list[Route]  # For 3-D, on the outer side: (z, tile).
+    columns: Route  # (tile, ky)
+    own_ky: Integers  # In the order of those b, counted from this rank's first.
+
+    def __init__(self, layout: Decomposition, as_pencils: bool) -> None:
+        self._layout = layout
+        outer, inner = layout.subcomm[:2]
+        self._heights: list[int] = outer.allgather(layout.local_shape[0])
+        is_2d = layout.grid.dimension == 2
+        kx_spans = (outer if is_2d else inner).allgather(layout.mode_block[-2])
+        self.first_kx = np.concatenate([np.arange(s.start, s.stop, LANES) for s in kx_spans])
+        self._tiles = [ceiling(extent(span), LANES) for span in kx_spans]
+        self._own_tiles = ceiling(extent(layout.mode_block[-2]), LANES)
+        self._chunks = chunk_count(layout.grid, layout.process_grid)
+        if is_2d:
+            self._plan_2d()
+        else:
+            self._plan_3d(as_pencils)
+
+    def _plan_2d(self) -> None:
+        groups = [ceiling(height, LANES) for height in self._heights]
+        own_groups = groups[self._layout.subcomm[0].rank]
+        near = [(tiles, own_groups, LANES) for tiles in self._tiles]
+        self._share_own_block(near, [(self._own_tiles, count, LANES) for count in groups])
+        self.along_x = self._tile_routes(self.outer, b_count=1)
+
+        def column(tile: int, _: int) -> Iterable[Integers]:
+            for block, height in zip(self.outer.far, self._heights, strict=True):
+                for chunk, rows in enumerate(block.chunks):
+                    y = np.arange(LANES * rows.start, min(LANES * rows.stop, height))
+                    yield block.index(chunk, tile, *np.divmod(y, LANES))
+
+        self.columns, self.own_ky = route(column, 1), np.zeros(1, np.int64)
+
+    def _plan_3d(self, as_pencils: bool) -> None:
+        layout, tiles = self._layout, self._own_tiles
+        ky_spans = layout.subcomm[0].allgather(layout.mode_block[0])
+        order = scrambled_order(layout.grid.points[1])
+        positions = [np.flatnonzero((s.start <= order) & (order < s.stop)) for s in ky_spans]
+        own = positions[layout.subcomm[0].rank]
+        self.own_ky = order[own] - layout.mode_block[0].start
+        # An odd number of columns keeps a line along z in many sets of the cache.
+        near = [(tiles, layout.local_shape[0], len(held) | 1) for held in positions]
+        far = [(tiles, height, len(own) | 1) for height in self._heights]
+        if as_pencils:
+            self._plan_pencils(near, far)
+        else:
+            self._share_own_block(near, far)
+        by_position = np.argsort(np.concatenate(positions))
+
+        def along_ky(chunk: int) -> Route:
+            def line(z: int, tile: int) -> Iterable[Integers]:
+                pairs = zip(self.outer.near, positions, strict=True)
+                parts = [block.index(chunk, tile, z, np.arange(len(held))) for block, held in pairs]
+                yield np.concatenate(parts)[by_position]
+
+            return route(line, tiles)
+
+        def column(tile: int, ky: int) -> Iterable[Integers]:
+            for block in self.outer.far:
+                for chunk, rows in enumerate(block.chunks):
+                    yield block.index(chunk, tile, np.arange(rows.start, rows.stop), ky)
+
+        self.along_ky = list(map(along_ky, self.outer.chunks))
+        self.columns = route(column, len(own))
+
+    def _plan_pencils(self, outer_near: list[Shape], outer_far: list[Shape]) -> None:
+        """Three regions serve four sets of blocks, so a rank also sends its own block to itself."""
+        layout, chunks = self._layout, self._chunks
+        (height, own_y, _), inner_comm = layout.local_shape, layout.subcomm[1]
+        y_counts = inner_comm.allgather(own_y)
+
+        def shape(tiles: int, y_count: int) -> Shape:
+            return tiles, height, ceiling(y_count, LANES) * LANES
+
+        inner_near = end_to_end([shape(tiles, own_y) for tiles in self._tiles], 0, chunks)
+        far = end_to_end(outer_far, 0, chunks)
+        second = max(inner_near[-1].end, far[-1].end)
+        inner_far = end_to_end([shape(self._own_tiles, y) for y in y_counts], second, chunks)
+        near = end_to_end(outer_near, inner_far[-1].end, chunks)
+        self.data = aligned_zeros(2 * LANES * near[-1].end)
+        self.outer = Exchange(layout.subcomm[0], self.data, near, far)
+        self.inner = Exchange(inner_comm, self.data, inner_near, inner_far)
+        self.along_x = self._tile_routes(self.inner, ceiling(own_y, LANES))
+
+        def along_y(chunk: int) -> Route:
+            def line(z: int, tile: int) -> Iterable[Integers]:
+                for block, count in zip(inner_far, y_counts, strict=True):
+                    yield block.index(chunk, tile, z, np.arange(count))
+
+            return route(line, self._own_tiles)
+
+        self.along_y = list(map(along_y, self.inner.chunks))
+
+    def _share_own_block(self, near_shapes: list[Shape], far_shapes: list[Shape]) -> None:
+        comm = self._layout.subcomm[0]
+        far = end_to_end(far_shapes, 0, self._chunks)
+        del near_shapes[comm.rank]
+        near = end_to_end(near_shapes, far[-1].end, self._chunks)
+        self.data = aligned_zeros(2 * LANES * (near or far)[-1].end)
+        near.insert(comm.rank, far[comm.rank])
+        self.outer = Exchange(comm, self.data, near, far)
+
+    def _tile_routes(self, exchange: Exchange, b_count: int) -> list[Route]:
+        """For lines along x, which take a square of elements from each tile."""
+
+        def along_x(chunk: int) -> Route:
+            def line(row: int, group: int) -> Iterable[Integers]:
+                for block in exchange.near:
+                    yield block.index(chunk, np.arange(block.tiles), row, LANES * group)
+
+            return route(line, b_count, self.first_kx)
+
+        return list(map(along_x, exchange.chunks))

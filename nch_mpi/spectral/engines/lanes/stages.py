@@ -1,0 +1,183 @@
+"""The loops over a rank's lines. Each gathers a line, transforms it, and puts it back.
+
+Lines along y and z have consecutive kx in their lanes, and those kx make up a *tile*. Lines along
+x have consecutive y. Going from one kind to the other is the only transposition.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from nch_mpi.parallel.blocks import Integers, Reals
+from nch_mpi.spectral.compiler.processor import LANES
+from nch_mpi.spectral.engines.lanes import fft, prefetching, real_fft
+from nch_mpi.spectral.engines.lanes.compiling import inlined, piece, stage
+from nch_mpi.spectral.engines.lanes.intrinsics import call_sweep, move, transpose
+from nch_mpi.spectral.engines.lanes.plans import Plan, RealPlan
+from nch_mpi.spectral.engines.lanes.prefetching import CACHE_LINE_BYTES
+from nch_mpi.spectral.engines.lanes.routes import Route
+
+_ELEMENT_BYTES = 16 * LANES
+
+
+class Work(NamedTuple):
+    """A `CompiledSweep`, and which of the two transforms go with it."""
+
+    address: int
+    positions: int
+    arrays: Integers
+    numbers: Reals
+    streams: Integers  # In pairs: where each of its fields begins, and the bytes of a group.
+    reads: bool
+    writes: bool
+
+
+class Scratch(NamedTuple):
+    """A thread's own."""
+
+    line: Reals
+    plane: Reals
+    ahead: Integers
+
+
+@inlined
+def _run(route: Route, number: int, a: int, b: int) -> tuple[int, int, int, int]:
+    """That run's first element in the line (a, b), its count, its start and its stride."""
+    run = route.runs[number]
+    return run[0], run[1], run[2] + a * run[4] + b * run[5], run[3]
+
+
+@inlined
+def _gather(data: Reals, route: Route, a: int, b: int, line: Reals, offset: int) -> None:
+    for number in range(len(route.runs)):
+        first, count, start, stride = _run(route, number, a, b)
+        for i in range(count):
+            move(data, start + i * stride, line, offset + first + i)
+
+
+@inlined
+def _scatter(data: Reals, route: Route, a: int, b: int, line: Reals, offset: int) -> None:
+    for number in range(len(route.runs)):
+        first, count, start, stride = _run(route, number, a, b)
+        for i in range(count):
+            move(line, offset + first + i, data, start + i * stride)
+
+
+@inlined
+def _expect_line(ahead: Integers, data: Reals, route: Route, a: int, b: int, depth: int) -> None:
+    """Begin a new list with that line, whose runs are of `depth` consecutive elements."""
+    prefetching.clear(ahead)
+    for number in range(len(route.runs)):
+        _, count, start, stride = _run(route, number, a, b)
+        address = int(np.int64(data.ctypes.data)) + _ELEMENT_BYTES * start
+        for offset in range(0, depth * _ELEMENT_BYTES, CACHE_LINE_BYTES):
+            prefetching.add(ahead, address + offset, count, stride * _ELEMENT_BYTES)
+
+
+@inlined
+def _expect_fields(ahead: Integers, work: Work, group: int) -> None:
+    for stream in range(0, len(work.streams), 2):
+        start, size = work.streams[stream], work.streams[stream + 1]
+        prefetching.add(ahead, start + group * size, size // CACHE_LINE_BYTES, CACHE_LINE_BYTES)
+
+
+@piece
+def _along_x(
+    data: Reals, route: Route, a: int, group: int, x: RealPlan, work: Work, scratch: Scratch
+) -> None:
+    """The lines (a, b) for each b. The first of them is the sweep's `group`."""
+    line, ahead = scratch.line, scratch.ahead
+    for b in range(route.b_count):
+        if work.reads:
+            for number in range(len(route.runs)):
+                kx, tiles, start, stride = _run(route, number, a, b)
+                for i in range(tiles):
+                    transpose(data, start + i * stride, line, kx + i * LANES)
+            real_fft.to_points(line, x, ahead)
+        call_sweep(work.address, group + b, line, work.positions, work.arrays, work.numbers)
+        _expect_line(ahead, data, route, a, b + 1, LANES)
+        _expect_fields(ahead, work, group + b + 1)
+        if work.writes:
+            real_fft.to_modes(line, x, ahead)
+            for number in range(len(route.runs)):
+                kx, tiles, start, stride = _run(route, number, a, b)
+                for i in range(tiles):
+                    transpose(line, kx + i * LANES, data, start + i * stride)
+
+
+@stage
+def rows(
+    first: int, last: int, scratch: Scratch, data: Reals, route: Route, x: RealPlan, work: Work
+) -> None:
+    """The points of a 2-D grid, or of 3-D pencils."""
+    for a in range(first, last):
+        _along_x(data, route, a, a * route.b_count, x, work, scratch)
+
+
+@stage
+def planes(
+    first: int,
+    last: int,
+    scratch: Scratch,
+    data: Reals,
+    route: Route,
+    in_plane: Route,
+    y: Plan,
+    x: RealPlan,
+    work: Work,
+) -> None:
+    """The points of 3-D slabs. Each plane stays in cache from its first transform to its last."""
+    plane, ahead, stride = scratch.plane, scratch.ahead, in_plane.runs[0, 3]
+    for z in range(first, last):
+        for tile in range(route.b_count if work.reads else 0):
+            _gather(data, route, z, tile, plane, tile * stride)
+            _expect_line(ahead, data, route, z, tile + 1, 1)
+            fft.backward(plane, tile * stride, y, ahead)
+        _along_x(plane, in_plane, 0, z * in_plane.b_count, x, work, scratch)
+        for tile in range(route.b_count if work.writes else 0):
+            _expect_line(ahead, data, route, z, tile, 1)
+            fft.forward(plane, tile * stride, y, ahead)
+            _scatter(data, route, z, tile, plane, tile * stride)
+
+
+@stage
+def along_y(
+    first: int,
+    last: int,
+    scratch: Scratch,
+    data: Reals,
+    source: Route,
+    target: Route,
+    y: Plan,
+    is_forward: bool,
+) -> None:
+    """From one exchange of 3-D pencils to the other."""
+    line, ahead = scratch.line, scratch.ahead
+    for z in range(first, last):
+        for tile in range(source.b_count):
+            _gather(data, source, z, tile, line, 0)
+            _expect_line(ahead, data, source, z, tile + 1, 1)
+            if is_forward:
+                fft.forward(line, 0, y, ahead)
+            else:
+                fft.backward(line, 0, y, ahead)
+            _scatter(data, target, z, tile, line, 0)
+
+
+@stage
+def columns(
+    first: int, last: int, scratch: Scratch, data: Reals, route: Route, plan: Plan, work: Work
+) -> None:
+    """The modes, along y in 2-D and along z in 3-D."""
+    line, ahead = scratch.line, scratch.ahead
+    for group in range(first, last):
+        tile, ky = divmod(group, route.b_count)
+        if work.reads:
+            _gather(data, route, tile, ky, line, 0)
+            fft.forward(line, 0, plan, ahead)
+        call_sweep(work.address, group, line, work.positions, work.arrays, work.numbers)
+        _expect_line(ahead, data, route, tile, ky + 1, 1)
+        _expect_fields(ahead, work, group + 1)
+        if work.writes:
+            fft.backward(line, 0, plan, ahead)
+            _scatter(data, route, tile, ky, line, 0)
