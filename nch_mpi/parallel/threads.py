@@ -17,6 +17,8 @@ class Team:
 
     def map(self, task: Callable[[int, Item], Result], items: Sequence[Item]) -> list[Result]:
         """Call task(member, item) for each item, and return the results in the items' order."""
+        if self.size == 1:
+            return [task(0, item) for item in items]
 
         def share(member: int) -> list[Result]:
             first, last = (len(items) * m // self.size for m in (member, member + 1))

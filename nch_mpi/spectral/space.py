@@ -90,6 +90,8 @@ class Space:
 
         Means and votes share one message. A reduction can be worked out only once.
         """
+        if not reductions and self.comm.size == 1:
+            return [], list(votes)
         parts = self.compute(reductions=reductions) if parts is None else parts
         pairs = list(zip(reductions, parts, strict=True))
         addends = [term for reduction, terms in pairs if reduction.is_mean for term in terms]

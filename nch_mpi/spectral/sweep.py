@@ -44,11 +44,13 @@ class Program(NamedTuple):
     def terms(self, values: list[Any]) -> Iterator[tuple[int, bool, Any]]:
         """What is to be added up or compared, each with the number and kind of its reduction."""
         for number, (index, is_mean) in enumerate(self.reduced):
-            assert self.weight is not None
-            weight, results = values[self.weight], values[index]
-            for term in results if isinstance(results, tuple) else (results,):
-                weighted, neutral = (weight * term, 0.0) if is_mean else (term, -np.inf)
-                yield number, is_mean, np.where(weight > 0, weighted, neutral)
+            for term in values[index] if isinstance(values[index], tuple) else (values[index],):
+                yield number, is_mean, term
+
+    def weighted(self, term: Any, is_mean: bool, values: list[Any]) -> Any:
+        assert self.weight is not None
+        weight = values[self.weight]
+        return np.where(weight > 0, *((weight * term, 0.0) if is_mean else (term, -np.inf)))
 
 
 class Plan:
@@ -120,17 +122,22 @@ class Sweep:
         for column, (number, is_mean, term) in enumerate(program.terms(values)):
             blank = number, np.empty(self._packing.groups)
             partials = self._partials.setdefault(column, blank)[1]
+            term = program.weighted(term, is_mean, values)
             partials[groups] = term.sum(axis=-1) if is_mean else term.max(axis=-1)
-        # A result may be one of the arrays that are about to be overwritten.
-        results = [(np.array(values[index]), next_array(form)) for index, form in program.stored]
+        results = [(_detached(values[i], block), next_array(form)) for i, form in program.stored]
         if program.sent is not None:
-            block[...] = values[program.sent]
+            results.append((_detached(values[program.sent], block), block))
         for result, array in results:
             array[...] = result
 
     def partials(self) -> list[tuple[int, Reals]]:
         """For each term: the number of its reduction, and its sums or maxima along the lines."""
         return [self._partials[column] for column in sorted(self._partials)]
+
+
+def _detached(value: Any, block: Any) -> Any:
+    """A view may be of an array that is about to be overwritten. The block is overwritten last."""
+    return value if value is block or getattr(value, "base", None) is None else value.copy()
 
 
 def look_up(table: Any, index: Any) -> Any:

@@ -73,7 +73,8 @@ class FormulaPotential(Potential):
 
     def _evaluate(self, formula: Formula, phi: Any, step: complex = 0) -> Any:
         if isinstance(phi, np.ndarray | float):
-            return np.broadcast_to(formula(phi=phi + step if step else phi), np.shape(phi))
+            values = formula(phi=phi + step if step else phi)
+            return values if np.ndim(values) else np.full(np.shape(phi), values)
         if not self.is_compilable:
             raise NotImplementedError("a Python function may do more than a formula can")
         return formula(phi=phi)

@@ -21,6 +21,7 @@ from nch_mpi.spectral.fields import Form, Memory
 from nch_mpi.spectral.packing import Packing
 from nch_mpi.spectral.sweep import Program, Sweep
 
+_NUMBERS_AHEAD = 256  # The processor's own prefetching stops at the end of each page.
 _POINTER = DOUBLE.as_pointer()
 # (first group, last group + 1, block, its stride, positions, the arrays' addresses, the numbers)
 SIGNATURE = ir.FunctionType(
@@ -87,17 +88,23 @@ class _Code:
             start_of_group = builder.block
             line = builder.gep(block, [builder.mul(builder.sub(self._group, first), stride)])
             with self._loop(INDEX(0), self._positions) as self._position:
-                totals = self._apply(program, line, start_of_group)
+                values, totals = self._apply(program, line, start_of_group)
             for total, is_mean in totals:
-                self._store_total(self._emitter.vector(builder.load(total)), is_mean)
+                of_lines = self._emitter.vector(builder.load(total))
+                if pitch > 1:  # Each lane is a whole line, with one weight.
+                    self._emitter.store(
+                        program.weighted(of_lines, is_mean, values), self._next_array("line")
+                    )
+                else:
+                    self._store_across_lanes(of_lines, is_mean)
         builder.ret_void()
         self.address = address_of(function)
         self.call = _CALLER(self.address)
 
     def _apply(
         self, program: Program, line: ir.Value, start_of_group: ir.Block
-    ) -> list[tuple[ir.Value, bool]]:
-        """The loop's body. All loads come before all stores, since an array may be both."""
+    ) -> tuple[list[Any], list[tuple[ir.Value, bool]]]:
+        """The loop's body. Its loads come before its stores, since an array may have both."""
         builder, emitter = self._builder, self._emitter
         form: Form = "complex" if program.is_complex else "real"
         in_block = self._step(line, self._position, form)
@@ -113,6 +120,8 @@ class _Code:
                 total = builder.alloca(VECTOR)
             with builder.goto_block(start_of_group):
                 builder.store(emitter.vector(0 if is_mean else -np.inf).code, total)
+            if self._pitch == 1:
+                term = program.weighted(term, is_mean, values)
             builder.store(_combine(emitter.vector(builder.load(total)), term, is_mean).code, total)
             totals.append((total, is_mean))
             self.reductions.append(number)
@@ -120,14 +129,11 @@ class _Code:
             self._store(values[index], self._next_array(stored_form), stored_form)
         if program.sent is not None:
             self._store(values[program.sent], in_block, form)
-        return totals
+        return values, totals
 
-    def _store_total(self, total: Vector, is_mean: bool) -> None:
-        """One number for each line, which in the natural packing takes up all the lanes."""
+    def _store_across_lanes(self, total: Vector, is_mean: bool) -> None:
+        """In the natural packing, the lanes all belong to one line."""
         builder, emitter = self._builder, self._emitter
-        if self._pitch > 1:
-            emitter.store(total, self._next_array("line"))
-            return
         for distance in (LANES >> n for n in range(1, LANES.bit_length())):
             others = emitter.shuffle(total.code, total.code, range(distance, distance + LANES))
             total = _combine(total, emitter.vector(others), is_mean)
@@ -141,7 +147,9 @@ class _Code:
         start = self._before_the_loops(self._addresses, next(self._arrays))
         if form in ("real", "complex"):
             vectors = self._builder.mul(self._group, self._positions)
-            return self._step(start, self._builder.add(vectors, self._position), form)
+            place = self._step(start, self._builder.add(vectors, self._position), form)
+            self._emitter.prefetch(self._builder.gep(place, [INDEX(_NUMBERS_AHEAD)]))
+            return place
         index = {"line": self._group, "place": self._position, "table": INDEX(0)}[form]
         return self._step(start, index, form)
 

@@ -62,6 +62,14 @@ class Emitter:
         self.builder.function.attributes.alignstack = 64
         self.builder.function.attributes.add("nounwind")  # llvmlite drops a lone alignstack.
 
+    def prefetch(self, pointer: ir.Value) -> None:
+        """Ask for a line to be brought into the second-level cache. Any address is harmless."""
+        small, bytes_ = ir.IntType(32), ir.IntType(8).as_pointer()
+        kind = ir.FunctionType(ir.VoidType(), [bytes_, small, small, small])
+        function = self.builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=kind)
+        address = self.builder.bitcast(pointer, bytes_)
+        self.builder.call(function, [address, small(0), small(2), small(1)])
+
     def shuffle(self, first: ir.Value, second: ir.Value, order: Sequence[int]) -> ir.Value:
         mask = ir.Constant(ir.VectorType(ir.IntType(32), len(order)), list(order))
         return self.builder.shuffle_vector(first, second, mask)

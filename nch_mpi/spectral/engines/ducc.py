@@ -1,6 +1,7 @@
 """ducc0's FFTs on blocks that fit in cache, between contiguous exchanges. It takes any size."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from ducc0.fft import c2c, c2r, r2c
@@ -14,7 +15,7 @@ from nch_mpi.parallel.blocks import (
     shape_of,
     spans,
 )
-from nch_mpi.spectral.compiler.processor import LANES
+from nch_mpi.spectral.compiler.processor import LANES, has
 from nch_mpi.spectral.compiler.sweep import compiled_sweep
 from nch_mpi.spectral.decomposition import Decomposition
 from nch_mpi.spectral.engines.engine import Engine, natural_packings
@@ -23,10 +24,9 @@ from nch_mpi.spectral.engines.routes import Routes, pencil_routes, slab_routes
 from nch_mpi.spectral.fields import Memory, Side
 from nch_mpi.spectral.sweep import Program, Sweep
 
-# Measured: smaller blocks lose to the cost of calls, and larger ones gain no more from the cache.
-BLOCK_BYTES = 1 << 19
-# ducc0 transforms this many lines at once with AVX-512.
-_VECTOR_LINES = 8
+# Measured: smaller blocks lose to the cost of calls, and larger ones gain nothing.
+BLOCK_BYTES = 1 << 20
+_VECTOR_LINES = 8 if has("avx512f") else 4  # The most that ducc0 transforms at once.
 _UNSCALED = 0
 
 
@@ -63,7 +63,8 @@ class DuccEngine(Engine):
         self._point_batch = _lines_in_block(16 * self._nx)
         mode_batch = _lines_in_block(16 * layout.mode_lines[1])
         self._mode_spans = spans(layout.mode_lines[0], mode_batch)
-        self._row_spans = spans(self._rows.rows, self._point_batch // self._lines_in_row)
+        rows = self._point_batch // self._lines_in_row
+        self._row_spans = spans(self._rows.rows, rows - rows % _VECTOR_LINES or rows)
         self._plane_spans = spans(self._planes.rows, BLOCK_BYTES // (16 * self._planes.width))
         row_size = max(
             extent(self._row_spans[0]) * self._rows.width,
@@ -95,17 +96,21 @@ class DuccEngine(Engine):
 
     def _sweep_modes(self, sweep: Sweep, reads: bool, writes: bool) -> None:
         def work(member: int, lines: slice) -> None:
-            is_1d = self.layout.grid.dimension == 1
-            stored = self._columns if is_1d else self._columns[:, lines].T
-            axes = (0,) if is_1d else (1,)  # In 1-D an axis of one point, so a mere copy.
+            stored = self._columns[:, lines].T
             padded = self._scratch[member].modes[: len(stored)]
             block = _without_padding(padded, stored.shape[1])
             if reads:
-                c2c(stored, axes, True, _UNSCALED, block)
+                _transform(2, True, stored[None], block[None])
             sweep(lines, padded)
             if writes:
-                c2c(block, axes, False, _UNSCALED, stored)
+                _transform(2, False, block[None], stored[None])
 
+        if self.layout.grid.dimension == 1:  # No axis is left to transform.
+            line = self._scratch[0].modes[:1]
+            line[:, : self._half] = self._columns
+            sweep(slice(0, 1), line)
+            self._columns[:] = _without_padding(line, self._half)
+            return
         if reads:
             self._leave_points()
         self.team.map(work, self._mode_spans)
@@ -117,18 +122,18 @@ class DuccEngine(Engine):
             planes = opened.reshape(len(opened), -1, self._half)
             is_plane = self._lines_in_row > 1
             if reads and is_plane:
-                c2c(planes, (1,), False, _UNSCALED, planes)
+                _transform(1, False, planes, planes)
             for first, spectra in self._batches(rows, planes):
-                padded = scratch.points[: len(spectra)]
-                block = _without_padding(padded, self._nx)
+                padded = scratch.points[: spectra.size // self._half]
+                block = _without_padding(padded, self._nx).reshape(len(spectra), -1, self._nx)
                 if reads:
-                    c2r(spectra, (1,), self._nx, False, _UNSCALED, block)
-                sweep(slice(first, first + len(block)), padded)
+                    _transform(2, False, spectra, block)
+                sweep(slice(first, first + len(padded)), padded)
                 if writes:
-                    r2c(block, (1,), True, _UNSCALED, spectra)
+                    _transform(2, True, block, spectra)
             if writes:
                 if is_plane:
-                    c2c(planes, (1,), True, _UNSCALED, planes)
+                    _transform(1, True, planes, planes)
                 self._rows.store(rows, opened)
 
         if reads:
@@ -138,9 +143,11 @@ class DuccEngine(Engine):
     def _batches(self, rows: slice, planes: Complexes) -> list[tuple[int, Complexes]]:
         """The rows' lines along x, in batches, each with the number of its first line."""
         if self._lines_in_row == 1:
-            return [(rows.start, planes[:, 0])]
+            return [(rows.start, planes.swapaxes(0, 1))]
+        if planes.size <= self._point_batch * self._half:
+            return [(rows.start * self._lines_in_row, planes)]
         return [
-            (row * self._lines_in_row + batch.start, plane[batch])
+            (row * self._lines_in_row + batch.start, plane[None, batch])
             for row, plane in enumerate(planes, rows.start)
             for batch in spans(self._lines_in_row, self._point_batch)
         ]
@@ -161,10 +168,39 @@ class DuccEngine(Engine):
         def work(member: int, rows: slice) -> None:
             opened = source.open(rows, self._scratch[member].rows, read=True)
             planes = opened.reshape(len(opened), self.layout.grid.points[1], -1)
-            c2c(planes, (1,), forward, _UNSCALED, planes)
+            _transform(1, forward, planes, planes)
             target.overwrite(rows, opened)
 
         self.team.map(work, self._plane_spans)
+
+
+def _transform(axis: int, is_forward: bool, source: Any, target: Any) -> None:
+    """Of arrays [plane, row, column], along axis 1 or 2.
+
+    Lines that are left over from whole vectors would take other code in ducc0, and their round-off
+    would depend on the ranks. So they are transformed apart, among lines of zeros.
+    """
+    across = 3 - axis
+    count = source.shape[across]
+    if len(source) * count % _VECTOR_LINES:
+        whole, before = count - count % _VECTOR_LINES, (slice(None),) * across
+        main, rest = (*before, slice(whole)), (*before, slice(whole, None))
+        used = (*before, slice(count - whole))
+        lines, results = (
+            np.zeros((*a.shape[:across], _VECTOR_LINES, *a.shape[across + 1 :]), a.dtype)
+            for a in (source, target)
+        )
+        lines[used] = source[rest]
+        _transform(axis, is_forward, lines, results)
+        target[rest] = results[used]
+        if whole:
+            _transform(axis, is_forward, source[main], target[main])
+    elif source.dtype == target.dtype:
+        c2c(source, (axis,), is_forward, _UNSCALED, target)
+    elif is_forward:
+        r2c(source, (axis,), is_forward, _UNSCALED, target)
+    else:
+        c2r(source, (axis,), target.shape[axis], is_forward, _UNSCALED, target)
 
 
 def _plan_routes(layout: Decomposition) -> Routes:

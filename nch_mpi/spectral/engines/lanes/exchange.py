@@ -1,6 +1,7 @@
 """An all-to-all exchange in a few chunks, each sent while the next is being worked out."""
 
 from collections.abc import Iterator, Sequence
+from functools import cache
 from itertools import accumulate, pairwise
 from math import isqrt, prod
 from typing import Any
@@ -28,6 +29,7 @@ def chunk_count(grid: Grid, process_grid: ProcessGrid) -> int:
     return max(min(fitting, _MOST_CHUNKS), 1) if prod(process_grid) > 1 else 1
 
 
+@cache
 def cut(count: int, chunks: int) -> list[range]:
     return [range(a, b) for a, b in pairwise(count * c // chunks for c in range(chunks + 1))]
 

@@ -3,28 +3,18 @@
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
 from nch_mpi.parallel.blocks import Complexes, Integers, Reals
 from nch_mpi.spectral.compiler.processor import LANES
 from nch_mpi.spectral.engines.lanes import butterflies
 from nch_mpi.spectral.engines.lanes.compiling import inlined, piece
-from nch_mpi.spectral.engines.lanes.intrinsics import align_stack, on_elements, prefetch
+from nch_mpi.spectral.engines.lanes.intrinsics import align_stack, on_elements
 from nch_mpi.spectral.engines.lanes.plans import Plan
-from nch_mpi.spectral.engines.lanes.prefetching import HEAD, TAIL
+from nch_mpi.spectral.engines.lanes.prefetching import HEAD, TAIL, fetch
 
 
 def _pass_of_radix(butterfly: Callable[..., Any], radix: int) -> Callable[..., None]:
     plain, twiddled = on_elements(butterfly, radix), on_elements(butterfly, radix, radix - 1)
     fetches = max(radix // 4, 1) * LANES // 4
-
-    @inlined
-    def fetch(ahead: Integers, head: int, tail: int) -> int:
-        if head >= tail:
-            return head
-        for k in range(fetches):
-            prefetch(ahead[np.uint64(head + k)])
-        return head + fetches
 
     @inlined
     def run(
@@ -37,14 +27,15 @@ def _pass_of_radix(butterfly: Callable[..., Any], radix: int) -> Callable[..., N
         ahead: Integers,
     ) -> None:
         head, tail = ahead[HEAD], ahead[TAIL]
+        hurries = len(twiddles) < 256  # A short line has too few butterflies for the whole list.
         while start < stop and distance == 1:
             plain(line, start, 1, twiddles, 0)
-            head = fetch(ahead, head, tail)
+            head = fetch(ahead, head, tail, fetches, hurries)
             start += radix
         while start < stop and radix < 8:  # Plans have an 8 only in their last pass.
             for j in range(distance):
                 twiddled(line, start + j, distance, twiddles, at + (radix - 1) * j)
-                head = fetch(ahead, head, tail)
+                head = fetch(ahead, head, tail, fetches, hurries)
             start += radix * distance
         ahead[HEAD] = head
 

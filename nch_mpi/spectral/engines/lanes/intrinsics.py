@@ -13,7 +13,7 @@ from numba.extending import intrinsic
 
 from nch_mpi.spectral.compiler.processor import LANES
 from nch_mpi.spectral.compiler.sweep import SIGNATURE
-from nch_mpi.spectral.compiler.vector import INDEX, ComplexVector, Emitter
+from nch_mpi.spectral.compiler.vector import DOUBLE, INDEX, ComplexVector, Emitter
 
 _ELEMENTS, _FACTORS, _INDEX = types.float64[::1], types.complex128[::1], types.int64
 
@@ -111,27 +111,26 @@ def transpose(emitter: Emitter, source: _Array, i: Any, target: _Array, j: Any) 
 
 @_intrinsic(_INDEX)
 def prefetch(emitter: Emitter, address: Any) -> None:
-    """Ask for a cache line to be brought into the second-level cache. Any address is harmless."""
-    builder, small, pointer = emitter.builder, ir.IntType(32), ir.IntType(8).as_pointer()
-    kind = ir.FunctionType(ir.VoidType(), [pointer, small, small, small])
-    function = builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=kind)
-    builder.call(function, [builder.inttoptr(address, pointer), small(0), small(2), small(1)])
+    emitter.prefetch(emitter.builder.inttoptr(address, DOUBLE.as_pointer()))
 
 
-@_intrinsic(_INDEX, _INDEX, _ELEMENTS, _INDEX, types.int64[::1], types.float64[::1])
+@_intrinsic(_INDEX, _INDEX, _ELEMENTS, _INDEX, _INDEX, types.int64[::1], types.float64[::1])
 def call_sweep(
     emitter: Emitter,
     address: Any,
     group: Any,
     line: _Array,
+    first: Any,
     length: Any,
     arrays: _Array,
     numbers: _Array,
 ) -> None:
-    """Run the `CompiledSweep` at that address on one group, whose block is `line`."""
+    """Run the `CompiledSweep` at that address on one group, whose block is `line[first:]`."""
     builder, zero = emitter.builder, INDEX(0)
-    line.pointer(builder.sub(length, INDEX(1)), size=LANES)  # For the check of its bounds.
-    block, addresses, values = (a.pointer(zero, checked=False) for a in (line, arrays, numbers))
+    last_vector = builder.add(builder.add(first, first), builder.sub(length, INDEX(1)))
+    line.pointer(last_vector, size=LANES)  # For the check of its bounds.
+    block = line.pointer(first)
+    addresses, values = (array.pointer(zero, checked=False) for array in (arrays, numbers))
     addresses = builder.bitcast(addresses, SIGNATURE.args[5])
     arguments = group, builder.add(group, INDEX(1)), block, zero, length, addresses, values
     builder.call(builder.inttoptr(address, SIGNATURE.as_pointer()), arguments)

@@ -8,6 +8,7 @@ import numpy as np
 
 from nch_mpi.parallel.blocks import Integers
 from nch_mpi.spectral.engines.lanes.compiling import inlined
+from nch_mpi.spectral.engines.lanes.intrinsics import prefetch
 
 CACHE_LINE_BYTES = 64
 HEAD, TAIL, _FIRST = range(3)
@@ -32,3 +33,17 @@ def add(ahead: Integers, address: int, count: int, stride: int) -> None:
         ahead[np.uint64(tail + k)] = address
         address += stride
     ahead[TAIL] = tail + count
+
+
+@inlined
+def fetch(ahead: Integers, head: int, tail: int, count: int, twice: bool) -> int:
+    """Fetch the next few, if any are left, and return the new head."""
+    if head < tail:
+        for k in range(count):
+            prefetch(ahead[np.uint64(head + k)])
+        head += count
+        if twice:
+            for k in range(count):
+                prefetch(ahead[np.uint64(head + k)])
+            head += count
+    return head

@@ -94,7 +94,7 @@ def _along_x(
                 for i in range(tiles):
                     transpose(data, start + i * stride, line, kx + i * LANES)
             real_fft.to_points(line, x, ahead)
-        call_sweep(work.address, group + b, line, work.positions, work.arrays, work.numbers)
+        call_sweep(work.address, group + b, line, 0, work.positions, work.arrays, work.numbers)
         _expect_line(ahead, data, route, a, b + 1, LANES)
         _expect_fields(ahead, work, group + b + 1)
         if work.writes:
@@ -169,15 +169,19 @@ def columns(
     first: int, last: int, scratch: Scratch, data: Reals, route: Route, plan: Plan, work: Work
 ) -> None:
     """The modes, along y in 2-D and along z in 3-D."""
-    line, ahead = scratch.line, scratch.ahead
+    is_in_place = len(route.runs) == 1 and route.runs[0, 3] == 1  # As in 2-D on one rank.
+    line, ahead = data if is_in_place else scratch.line, scratch.ahead
     for group in range(first, last):
         tile, ky = divmod(group, route.b_count)
+        start = _run(route, 0, tile, ky)[2] if is_in_place else 0
         if work.reads:
-            _gather(data, route, tile, ky, line, 0)
-            fft.forward(line, 0, plan, ahead)
-        call_sweep(work.address, group, line, work.positions, work.arrays, work.numbers)
+            if not is_in_place:
+                _gather(data, route, tile, ky, line, 0)
+            fft.forward(line, start, plan, ahead)
+        call_sweep(work.address, group, line, start, work.positions, work.arrays, work.numbers)
         _expect_line(ahead, data, route, tile, ky + 1, 1)
         _expect_fields(ahead, work, group + 1)
         if work.writes:
-            fft.backward(line, 0, plan, ahead)
-            _scatter(data, route, tile, ky, line, 0)
+            fft.backward(line, start, plan, ahead)
+            if not is_in_place:
+                _scatter(data, route, tile, ky, line, 0)
