@@ -55,7 +55,7 @@ class Equation:
         deficit = float(maximum(space.comm, -stiffness.min()))
         self._shift = deficit if deficit > 1e-10 * potential.curvature[1] else 0.0
         stiffness += self._shift
-        self.stiffness = space.field("modes", stiffness)
+        self.stiffness = space.symbol(stiffness)
 
         self.mobility: Field | float = model.mobility
         if model.conserves_mass:

@@ -4,13 +4,16 @@ from collections import defaultdict
 from collections.abc import Callable
 from typing import Any, Literal
 
-from nch_mpi.parallel.blocks import Reals, aligned_zeros
+from numpy.typing import NDArray
+
+from nch_mpi.parallel.blocks import aligned_zeros
 
 # A function of numbers. It is called on NumPy arrays, or compiled for vectors.
 Formula = Callable[..., Any]
 Side = Literal["points", "modes"]
-# Real or complex everywhere, constant along each line, the same on each line, or a lookup table.
-Form = Literal["real", "complex", "line", "place", "table"]
+# Real or complex everywhere; real, and the same at places j and -j of a line; constant along each
+# line; the same on each line; or a lookup table.
+Form = Literal["real", "complex", "even", "line", "place", "table"]
 
 
 class Memory:
@@ -18,7 +21,7 @@ class Memory:
 
     __slots__ = "address", "array"
 
-    def __init__(self, array: Reals) -> None:
+    def __init__(self, array: NDArray[Any]) -> None:
         self.array, self.address = array, array.ctypes.data
 
 
@@ -43,6 +46,7 @@ class Field:
     """
 
     memory: Memory | None = None
+    index: Memory | None = None  # If it is even: the place in its half line for each position.
     pool: Pool | None = None
     formula: Formula | None = None
     operands: tuple[Any, ...] = ()

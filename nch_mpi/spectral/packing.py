@@ -32,6 +32,17 @@ class Packing:
         lines = np.repeat(np.arange(count)[:, None], lanes, axis=1)
         return cls(shape, lines, in_vectors(np.arange(length), lanes), pitch=1)
 
+    def halved(self) -> tuple["Packing", Integers]:
+        """For lines that are even, one in each lane: a packing of their first halves, and where
+        each position of a whole line lies in it."""
+        *lines, length = self.shape
+        folded = np.minimum(self._places[:, 0], length - self._places[:, 0])
+        # In the order in which a sweep first meets them, since memory is best read in order.
+        order = np.argsort(np.unique(folded, return_index=True)[1])
+        places = np.repeat(order[:, None], self.lanes, axis=1)
+        half = Packing((*lines, len(order)), self._lines, places, self.pitch)
+        return half, np.argsort(order)[folded]
+
     def by_line(self, values: Reals) -> Reals:
         """A value for each line, as a vector for each group. Padding is zero."""
         return np.append(values, 0.0)[self._lines]

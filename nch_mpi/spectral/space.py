@@ -9,7 +9,7 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import NDArray
 
-from nch_mpi.parallel.blocks import Complexes, Reals, whole
+from nch_mpi.parallel.blocks import Complexes, Reals, aligned_zeros, row_chunks, whole
 from nch_mpi.parallel.collective import maximum
 from nch_mpi.spectral.engines.engine import Engine
 from nch_mpi.spectral.evaluator import Evaluator
@@ -118,6 +118,23 @@ class Space:
         field = self.blank(side, "complex" if values.dtype.kind == "c" else "real")
         view = self.view(field)
         view[whole(view.shape)] = values
+        return field
+
+    def symbol(self, values: Reals) -> Field:
+        """A real factor for each mode. Most are even along lines, and then half of each will do."""
+        packing = self.engine.packings["modes"]
+        sizes = [
+            (abs(lines[:, 1:] - lines[:, :0:-1]).max(initial=0), abs(lines).max())
+            for lines in (values[chunk] for chunk in row_chunks(*values.shape))
+        ]
+        oddness, size = maximum(self.comm, np.max(sizes, axis=0))
+        if packing.pitch == 1 or not oddness <= 1e-14 * size:
+            return self.field("modes", values)
+        half, index = packing.halved()
+        field = _constant("modes", "even", aligned_zeros(*half.shapes[0]))
+        assert field.memory
+        half.copy(field.memory.array, whole(half.shape), values[:, : half.shape[-1]].copy(), True)
+        field.index = Memory(index)
         return field
 
     def table(self, side: Side, values: Reals) -> Field:

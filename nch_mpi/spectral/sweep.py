@@ -78,7 +78,7 @@ class Plan:
 
     def _add_field(self, field: Field) -> int:
         if field.memory:
-            self.arrays.append(field.memory)
+            self.arrays += [field.memory, field.index] if field.index else [field.memory]
             return self._append("array", field.form)
         if field.formula:
             return self._apply(field.formula, field.operands)

@@ -46,6 +46,17 @@ def test_a_formula_may_need_several_transforms(space):
     assert (everywhere(space, first) == a).all()
 
 
+@pytest.mark.parametrize("skew", [0, 1e-9])
+def test_a_symbol_is_kept_whole_unless_it_is_even(space, skew):
+    def symbol(kx, *others):
+        return 1 + kx**2 + 2 * others[-1] ** 2 + skew * kx * others[-1]
+
+    values = space.layout.at_modes(symbol)
+    field = space.symbol(values)
+    assert (field.form == "even") == (space.engine.name == "vector lanes" and not skew)
+    assert (space.view(space.map(abs, field)).whole().ravel() == values.ravel()).all()
+
+
 def negative_and_square(value):
     return -1 - value * value, value * value
 

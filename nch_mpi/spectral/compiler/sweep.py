@@ -37,8 +37,8 @@ class CompiledSweep(Sweep):
         self._code, self._arrays, self.address = code, arrays, code.address
         self.positions = packing.positions
         addresses = [memory.address for memory in arrays]
-        whole = {m.address: m.array.strides[0] for m in arrays if m.array.shape in packing.shapes}
-        self.streams = np.array([*whole.items()], np.int64).ravel()
+        by_group = {m.address: m.array.strides[0] for m in arrays if len(m.array) == packing.groups}
+        self.streams = np.array([*by_group.items()], np.int64).ravel()
         if code.reductions:
             self._results = np.empty((len(code.reductions), packing.groups, packing.pitch))
             first, stride = self._results.ctypes.data, self._results.strides[0]
@@ -137,21 +137,29 @@ class _Code:
         for distance in (LANES >> n for n in range(1, LANES.bit_length())):
             others = emitter.shuffle(total.code, total.code, range(distance, distance + LANES))
             total = _combine(total, emitter.vector(others), is_mean)
-        start = self._before_the_loops(self._addresses, next(self._arrays))
+        start = self._next_address()
         builder.store(
             builder.extract_element(total.code, INDEX(0)), builder.gep(start, [self._group])
         )
 
     def _next_array(self, form: Form) -> ir.Value:
         """Where the present group and position are in it."""
-        start = self._before_the_loops(self._addresses, next(self._arrays))
-        if form in ("real", "complex"):
-            vectors = self._builder.mul(self._group, self._positions)
-            place = self._step(start, self._builder.add(vectors, self._position), form)
-            self._emitter.prefetch(self._builder.gep(place, [INDEX(_NUMBERS_AHEAD)]))
-            return place
-        index = {"line": self._group, "place": self._position, "table": INDEX(0)}[form]
-        return self._step(start, index, form)
+        builder, position, positions = self._builder, self._position, self._positions
+        start = self._next_address()
+        if form in ("line", "place", "table"):
+            return self._step(
+                start, {"line": self._group, "place": position}.get(form, INDEX(0)), form
+            )
+        if form == "even":
+            index = builder.bitcast(self._next_address(), INDEX.as_pointer())
+            position = builder.load(builder.gep(index, [position]))
+            positions = builder.add(builder.lshr(positions, INDEX(1)), INDEX(1))
+        place = self._step(start, builder.add(builder.mul(self._group, positions), position), form)
+        self._emitter.prefetch(builder.gep(place, [INDEX(_NUMBERS_AHEAD)]))
+        return place
+
+    def _next_address(self) -> ir.Value:
+        return self._before_the_loops(self._addresses, next(self._arrays))
 
     def _step(self, start: ir.Value, vectors: ir.Value, form: Form) -> ir.Value:
         size = INDEX(LANES * (1 + (form == "complex")))

@@ -15,7 +15,7 @@ from nch_mpi.spectral.grid import Grid
 from nch_mpi.spectral.process_grid import ProcessGrid
 
 # Below this size, a message costs more in latency than its overlap with work saves.
-LEAST_MESSAGE_BYTES = 1 << 17
+LEAST_MESSAGE_BYTES = 1 << 18
 _MOST_CHUNKS = 4
 
 Shape = tuple[int, int, int]
