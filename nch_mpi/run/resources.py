@@ -32,9 +32,11 @@ def array_bytes_per_rank(case: Case, ranks: int) -> int:
     if on_lanes := is_on_lanes(case):
         block[-2] = ceiling(block[-2], LANES) * LANES
     modes = prod(block)
-    # Two time levels both as modes and as points, and the symbol. A trial step adds its own modes.
-    state = modes * ((2 + (case.time.tolerance is not None)) * _COMPLEX + _REAL)
-    state += points * _REAL * (2 if case.potential.is_cheap else 4)
+    # Two time levels as modes and as points, the symbol, and F' unless it is cheap. A trial step
+    # leaves the old state whole, so it needs its own modes and F'.
+    is_adaptive = case.time.tolerance is not None
+    forces = 0 if case.potential.is_cheap else 1 + is_adaptive
+    state = modes * ((2 + is_adaptive) * _COMPLEX + _REAL) + points * (2 + forces) * _REAL
     if case.parallel.engine == "pfft":
         stages = 1 if ranks == 1 else case.grid.dimension
         workspace = points * _REAL + modes * _COMPLEX * (2 * stages - 1)

@@ -11,6 +11,8 @@ from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
+from nch_mpi.spectral.compiler.processor import FEATURES, LANES, NAME
+
 _PACKAGE = Path(__file__).parents[2]
 # The tests set this, to have every index into an array checked.
 CHECKS_BOUNDS = os.environ.get("NUMBA_BOUNDSCHECK") == "1"
@@ -67,10 +69,9 @@ def _roots() -> list[Path]:
 
 def _name() -> str:
     """Numba alone would not notice a change in a file that a compiled function calls into."""
-    from nch_mpi.spectral.compiler.processor import FEATURES, LANES, NAME
-
     versions = sys.version, version("numba"), version("llvmlite")
     digest = hashlib.sha256(repr((FEATURES, versions, CHECKS_BOUNDS)).encode())
-    for path in sorted([*_PACKAGE.glob("spectral/compiler/*.py"), *_PACKAGE.glob("**/lanes/*.py")]):
+    spectral = _PACKAGE / "spectral"
+    for path in sorted([*spectral.glob("compiler/*.py"), *spectral.glob("engines/lanes/*.py")]):
         digest.update(path.read_bytes())
     return f"{NAME}-{LANES}-lanes-{digest.hexdigest()[:16]}"
