@@ -174,6 +174,21 @@ def test_the_chemical_potential_is_the_derivative_of_the_energy(comm, name):
         assert simulation.operators.inner(mu, direction) == pytest.approx(slope, rel=1e-7)
 
 
+def test_a_python_potential_sees_nothing_but_the_field(comm):
+    def energy(phi):
+        assert phi.real.min() > 0.29
+        return ((phi - 0.3) * (phi - 0.7)) ** 2
+
+    potential = {"type": "expression", "energy": energy, "wells": [0.3, 0.7]}
+    initial = {"type": "random", "mean": 0.5}
+    with Simulation(
+        small_case(points=[21, 13], potential=potential, initial=initial)
+    ) as simulation:
+        first = simulation.measure().energy
+        simulation.advance()
+        assert simulation.measure().energy < first
+
+
 def test_no_reading_call_changes_anothers_result(comm):
     readers = [
         lambda s: s.measure(),

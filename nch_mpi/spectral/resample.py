@@ -8,7 +8,7 @@ from mpi4py.util import pkl5
 from nch_mpi.parallel.blocks import Block, Complexes, Integers, Reals, shape_of
 from nch_mpi.parallel.collective import Comm, together
 from nch_mpi.spectral.decomposition import Decomposition
-from nch_mpi.spectral.engines.ducc import DuccEngine
+from nch_mpi.spectral.engines.ducc.engine import DuccEngine
 from nch_mpi.spectral.grid import Grid
 from nch_mpi.spectral.process_grid import most_ranks
 from nch_mpi.spectral.space import Space

@@ -109,14 +109,16 @@ class Sweep:
     def __call__(self, groups: slice, block: Any) -> None:
         """Apply it to some lines in their natural packing. `block` is the transform's share."""
         program, arrays = self._program, iter(self._arrays)
+        length = self._packing.shape[-1]  # A user's function is not shown the padding.
+        block = None if block is None else block[:, :length]
 
         def next_array(form: Form) -> Any:
             array = next(arrays).array
             if form in ("place", "table"):
-                return array.reshape(-1)
+                return array.reshape(-1)[: length if form == "place" else None]
             if form == "line":
                 return array[groups, :1]
-            return array[groups].view(np.complex128) if form == "complex" else array[groups]
+            return array[groups].view(complex if form == "complex" else float)[:, :length]
 
         values = program.values(next_array, iter(self._numbers), block)
         for column, (number, is_mean, term) in enumerate(program.terms(values)):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from nch_mpi.case.parallel import ENGINES, Parallel
-from nch_mpi.spectral.engines import ducc
+from nch_mpi.spectral.engines.ducc import engine as ducc
 from nch_mpi.spectral.grid import Grid
 from nch_mpi.spectral.process_grid import candidates
 from tests.cases import pencils

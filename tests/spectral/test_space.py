@@ -3,6 +3,7 @@
 import math
 from contextlib import closing
 from operator import add, mul
+from random import Random
 
 import numpy as np
 import pytest
@@ -46,6 +47,34 @@ def test_a_formula_may_need_several_transforms(space):
     assert (everywhere(space, first) == a).all()
 
 
+def blend(first, second, weight):
+    return first * (1 - weight) + second * weight
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_values_do_not_depend_on_when_fields_are_computed_or_dropped(space, seed):
+    """Random recipes, with each field beside the points that it should stand for."""
+    random, held = Random(seed), [noise(space, n)[::-1] for n in range(2)]
+    for _ in range(40):
+        field, values = random.choice(held)
+        action = random.choice(["blend", "blend", "transform", "transform", "compute", "check"])
+        if action == "blend":
+            other, others = random.choice([pair for pair in held if pair[0].side == field.side])
+            held.append((space.map(blend, field, other, 0.3), blend(values, others, 0.3)))
+            del other
+        elif action == "transform":
+            transform = space.to_modes if field.side == "points" else space.to_points
+            held.append((transform(field), values))
+        elif action == "compute":
+            space.compute(field, random.choice(held)[0])
+        else:
+            points = field if field.side == "points" else space.to_points(field)
+            np.testing.assert_allclose(everywhere(space, points), values, atol=1e-14)
+            del points
+        if len(held) > 4:
+            del held[random.randrange(4)]
+
+
 @pytest.mark.parametrize("skew", [0, 1e-9])
 def test_a_symbol_is_kept_whole_unless_it_is_even(space, skew):
     def symbol(kx, *others):
@@ -55,6 +84,18 @@ def test_a_symbol_is_kept_whole_unless_it_is_even(space, skew):
     field = space.symbol(values)
     assert (field.form == "even") == (space.engine.name == "vector lanes" and not skew)
     assert (space.view(space.map(abs, field)).whole().ravel() == values.ravel()).all()
+
+
+def test_modes_can_be_chosen_and_turned(space):
+    def turn_the_long_waves(phi, k2):
+        return np.where(k2 < 100, -(1j * phi).conjugate() / 2, 0)
+
+    values, points = noise(space)
+    modes = space.to_modes(points)
+    found = space.view(space.map(turn_the_long_waves, modes, space.k2)).whole()
+    k2 = sum(space.layout.k2_parts).reshape(found.shape)
+    assert (found == turn_the_long_waves(space.view(modes).whole(), k2)).all()
+    assert 0 < space.comm.allreduce(np.count_nonzero(found)) < values.size / 2
 
 
 def negative_and_square(value):

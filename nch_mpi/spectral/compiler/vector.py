@@ -143,6 +143,11 @@ class Vector(NDArrayOperatorsMixin):
     def __array_function__(self, function: Any, _: Any, inputs: Any, __: Any) -> Any:
         if function is not np.where:
             return _COMPOSED[function](*inputs) if function in _COMPOSED else NotImplemented
+        if any(isinstance(value, ComplexVector) for value in inputs):
+            test, yes, no = inputs
+            return ComplexVector(
+                np.where(test, yes.real, no.real), np.where(test, yes.imag, no.imag)
+            )
         builder = self.emitter.builder
         test, yes, no, zero = (self.emitter.vector(value).code for value in (*inputs, 0))
         return Vector(

@@ -12,7 +12,7 @@ from nch_mpi.parallel.collective import log, on_root
 from nch_mpi.spectral.compiler.loops import compile_loops
 from nch_mpi.spectral.compiler.processor import LANES
 from nch_mpi.spectral.decomposition import Decomposition
-from nch_mpi.spectral.engines.ducc import DuccEngine
+from nch_mpi.spectral.engines.ducc.engine import DuccEngine
 from nch_mpi.spectral.engines.engine import Engine
 from nch_mpi.spectral.engines.lanes.plans import is_fast
 from nch_mpi.spectral.grid import Grid

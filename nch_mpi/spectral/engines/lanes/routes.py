@@ -1,10 +1,12 @@
 """Where the elements of each line lie, among the blocks that the ranks exchange.
 
-exchange               a block's tiles      its rows             its columns
-2-D                    the receiver's       the sender's y,      y within such a group
-                                            in groups of lanes
-3-D, to make y whole   the receiver's       z                    the sender's y
-3-D, to make z whole   both ranks'          the sender's z       the receiver's ky
+The blocks are indexed as follows.
+
+    exchange               a block's tiles      its rows             its columns
+    2-D                    the receiver's       the sender's y,      y within such a group
+                                                in groups of lanes
+    3-D, to make y whole   the receiver's       z                    the sender's y
+    3-D, to make z whole   both ranks'          the sender's z       the receiver's ky
 """
 
 from collections.abc import Callable, Iterable

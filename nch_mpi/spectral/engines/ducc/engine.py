@@ -18,9 +18,9 @@ from nch_mpi.parallel.blocks import (
 from nch_mpi.spectral.compiler.processor import LANES, has
 from nch_mpi.spectral.compiler.sweep import compiled_sweep
 from nch_mpi.spectral.decomposition import Decomposition
+from nch_mpi.spectral.engines.ducc.exchange import Exchange, SplitMatrix
+from nch_mpi.spectral.engines.ducc.routes import Routes, pencil_routes, slab_routes
 from nch_mpi.spectral.engines.engine import Engine, natural_packings
-from nch_mpi.spectral.engines.exchange import Exchange, SplitMatrix
-from nch_mpi.spectral.engines.routes import Routes, pencil_routes, slab_routes
 from nch_mpi.spectral.fields import Memory, Side
 from nch_mpi.spectral.sweep import Program, Sweep
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from nch_mpi.spectral.engines.exchange import Message, end_of, end_to_end
+from nch_mpi.spectral.engines.ducc.exchange import Message, end_of, end_to_end
 
 
 @dataclass(frozen=True)
