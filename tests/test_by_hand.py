@@ -246,6 +246,15 @@ def test_a_large_field_is_plotted_from_a_sample(comm):
         assert np.array_equal(shown, whole(comm, simulation)[::3])
 
 
+@pytest.fixture
+def keyboard():
+    """A process that was started in the background begins by ignoring SIGINT."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+@pytest.mark.usefixtures("keyboard")
 @pytest.mark.parametrize("clock", CLOCKS)
 @pytest.mark.parametrize("method", ["step", "advance", "run"])
 def test_ctrl_c_comes_after_a_whole_step_and_changes_no_bit(comm, shared_path, method, clock):
@@ -278,8 +287,9 @@ def test_ctrl_c_comes_after_a_whole_step_and_changes_no_bit(comm, shared_path, m
 
 
 LOOP_OVER_CASES = """
-import os, sys, nch_mpi
+import os, signal, sys, nch_mpi
 from tests.cases import small_case
+signal.signal(signal.SIGINT, signal.default_int_handler)
 for name in "ab":
     simulation = nch_mpi.Simulation(small_case())
     simulation.attach(lambda s: s.is_root and os.kill(os.getpid(), int(sys.argv[1])), every=5)

@@ -1,10 +1,8 @@
 """ducc0's FFTs on blocks that fit in cache, between contiguous exchanges. It takes any size."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
-from ducc0.fft import c2c, c2r, r2c
 
 from nch_mpi.parallel.blocks import (
     Complexes,
@@ -15,10 +13,11 @@ from nch_mpi.parallel.blocks import (
     shape_of,
     spans,
 )
-from nch_mpi.spectral.compiler.processor import LANES, has
+from nch_mpi.spectral.compiler.processor import LANES
 from nch_mpi.spectral.compiler.sweep import compiled_sweep
 from nch_mpi.spectral.decomposition import Decomposition
 from nch_mpi.spectral.engines.ducc.exchange import Exchange, SplitMatrix
+from nch_mpi.spectral.engines.ducc.lines import VECTOR_LINES, transform
 from nch_mpi.spectral.engines.ducc.routes import Routes, pencil_routes, slab_routes
 from nch_mpi.spectral.engines.engine import Engine, natural_packings
 from nch_mpi.spectral.fields import Memory, Side
@@ -26,8 +25,6 @@ from nch_mpi.spectral.sweep import Program, Sweep
 
 # Measured: smaller blocks lose to the cost of calls, and larger ones gain nothing.
 BLOCK_BYTES = 1 << 20
-_VECTOR_LINES = 8 if has("avx512f") else 4  # The most that ducc0 transforms at once.
-_UNSCALED = 0
 
 
 @dataclass(frozen=True)
@@ -64,7 +61,7 @@ class DuccEngine(Engine):
         mode_batch = _lines_in_block(16 * layout.mode_lines[1])
         self._mode_spans = spans(layout.mode_lines[0], mode_batch)
         rows = self._point_batch // self._lines_in_row
-        self._row_spans = spans(self._rows.rows, rows - rows % _VECTOR_LINES or rows)
+        self._row_spans = spans(self._rows.rows, rows - rows % VECTOR_LINES or rows)
         self._plane_spans = spans(self._planes.rows, BLOCK_BYTES // (16 * self._planes.width))
         row_size = max(
             extent(self._row_spans[0]) * self._rows.width,
@@ -100,10 +97,10 @@ class DuccEngine(Engine):
             padded = self._scratch[member].modes[: len(stored)]
             block = _without_padding(padded, stored.shape[1])
             if reads:
-                _transform(2, True, stored[None], block[None])
+                transform(2, True, stored[None], block[None])
             sweep(lines, padded)
             if writes:
-                _transform(2, False, block[None], stored[None])
+                transform(2, False, block[None], stored[None])
 
         if self.layout.grid.dimension == 1:  # No axis is left to transform.
             line = self._scratch[0].modes[:1]
@@ -122,18 +119,18 @@ class DuccEngine(Engine):
             planes = opened.reshape(len(opened), -1, self._half)
             is_plane = self._lines_in_row > 1
             if reads and is_plane:
-                _transform(1, False, planes, planes)
+                transform(1, False, planes, planes)
             for first, spectra in self._batches(rows, planes):
                 padded = scratch.points[: spectra.size // self._half]
                 block = _without_padding(padded, self._nx).reshape(len(spectra), -1, self._nx)
                 if reads:
-                    _transform(2, False, spectra, block)
+                    transform(2, False, spectra, block)
                 sweep(slice(first, first + len(padded)), padded)
                 if writes:
-                    _transform(2, True, block, spectra)
+                    transform(2, True, block, spectra)
             if writes:
                 if is_plane:
-                    _transform(1, True, planes, planes)
+                    transform(1, True, planes, planes)
                 self._rows.store(rows, opened)
 
         if reads:
@@ -168,39 +165,10 @@ class DuccEngine(Engine):
         def work(member: int, rows: slice) -> None:
             opened = source.open(rows, self._scratch[member].rows, read=True)
             planes = opened.reshape(len(opened), self.layout.grid.points[1], -1)
-            _transform(1, forward, planes, planes)
+            transform(1, forward, planes, planes)
             target.overwrite(rows, opened)
 
         self.team.map(work, self._plane_spans)
-
-
-def _transform(axis: int, is_forward: bool, source: Any, target: Any) -> None:
-    """Of arrays [plane, row, column], along axis 1 or 2.
-
-    Lines that are left over from whole vectors would take other code in ducc0, and their round-off
-    would depend on the ranks. So they are transformed apart, among lines of zeros.
-    """
-    across = 3 - axis
-    count = source.shape[across]
-    if len(source) * count % _VECTOR_LINES:
-        whole, before = count - count % _VECTOR_LINES, (slice(None),) * across
-        main, rest = (*before, slice(whole)), (*before, slice(whole, None))
-        used = (*before, slice(count - whole))
-        lines, results = (
-            np.zeros((*a.shape[:across], _VECTOR_LINES, *a.shape[across + 1 :]), a.dtype)
-            for a in (source, target)
-        )
-        lines[used] = source[rest]
-        _transform(axis, is_forward, lines, results)
-        target[rest] = results[used]
-        if whole:
-            _transform(axis, is_forward, source[main], target[main])
-    elif source.dtype == target.dtype:
-        c2c(source, (axis,), is_forward, _UNSCALED, target)
-    elif is_forward:
-        r2c(source, (axis,), is_forward, _UNSCALED, target)
-    else:
-        c2r(source, (axis,), target.shape[axis], is_forward, _UNSCALED, target)
 
 
 def _plan_routes(layout: Decomposition) -> Routes:
@@ -217,7 +185,7 @@ def _plan_routes(layout: Decomposition) -> Routes:
 
 
 def _lines_in_block(line_bytes: int) -> int:
-    return max(BLOCK_BYTES // line_bytes // _VECTOR_LINES, 1) * _VECTOR_LINES
+    return max(BLOCK_BYTES // line_bytes // VECTOR_LINES, 1) * VECTOR_LINES
 
 
 def _padded(lines: int, length: int) -> Reals:
