@@ -1,5 +1,6 @@
 """The step beside the textbook one, two bare transforms and a plain pass, on one rank and two."""
 
+import os
 import sys
 from math import prod
 from statistics import geometric_mean, median
@@ -15,6 +16,7 @@ from tools.benchmarks.harness import HEADLINE_SIZES, MIXED_SIZES, WORLD, Task, p
 from tools.benchmarks.textbook import Textbook
 
 TURNS = 9
+CORES = sorted(os.sched_getaffinity(0))
 
 
 def bare_ducc0(shape: tuple[int, ...]) -> Task:
@@ -56,6 +58,7 @@ def contenders(shape: tuple[int, ...]) -> dict[str, Task]:
     case, axes = harness.coarsening_case(shape), shape[::-1]
     physics = harness.LENGTH, harness.EPSILON, harness.DELTA, harness.DT
     is_first = WORLD.rank == 0
+    bind_to_core(1 - WORLD.rank)  # For now, since the helper thread stays where it is started.
     alone = harness.started(case, MPI.COMM_SELF)
     threaded = harness.coarsening_case(shape, parallel={"threads": 2})
     tasks = {
@@ -66,6 +69,7 @@ def contenders(shape: tuple[int, ...]) -> dict[str, Task]:
         "threads": harness.started(threaded, MPI.COMM_SELF).step if is_first else None,
         "step 1": alone.step if is_first else None,
     }
+    bind_to_core(WORLD.rank)
     harness.rest_until_all_arrive()
     return tasks | {
         "step 2": harness.started(case, WORLD).step,
@@ -90,6 +94,11 @@ def compare(size: str) -> list[float]:
     ]
     print_row([size, 1000 * median(one), 1000 * median(two), *ratios])
     return ratios
+
+
+def bind_to_core(number: int) -> None:
+    """As launchers do by default. Theirs is turned off, since the threads need both cores."""
+    os.sched_setaffinity(0, {CORES[number % len(CORES)]})
 
 
 def main(sizes: list[str]) -> None:
