@@ -42,7 +42,6 @@ class Simulation:
 
     def __init__(self, case: Case, comm: MPI.Intracomm | None = None) -> None:
         everyone = world()
-        self._given_case = case  # With its defaults still open, for `change`.
         self._current = current = _Current(Solver(case, everyone if comm is None else Comm(comm)))
         self._is_root = current.solver.comm.rank == 0
         self._callbacks: list[tuple[Callback, int]] = []
@@ -145,20 +144,20 @@ class Simulation:
             else:  # It is then the initial field, which a folder does record.
                 given = GivenArray.of(Share(field, self.block, layout.grid.shape), solver.comm)
                 initial = {"initial": FromArray(values=given)}
-                solver.case = solver.case.model_copy(update=initial)
+                solver.adopt(solver.given_case.model_copy(update=initial))
 
     def change(self, changes: Mapping[str, Any]) -> None:
         """Go on from the present phi and time, with other keys such as {"model.epsilon": 0.07}."""
         self._refuse_while_running("change")
         with self._started() as old:
-            case = changed_midway(self._given_case, changes, self.time)
+            case = changed_midway(old.given_case, changes, self.time)
             case = case.model_copy(update={"initial": old.case.initial})
             modes = old.space.view(old.state.levels[0].modes).whole()
             new = Solver(case, old.comm)
             new.start(new.space.field("modes", modes), self._here())
             if new.conditions.warnings() != old.conditions.warnings():
                 new.warn()
-            self._given_case, self._current.solver = case, new
+            self._current.solver = new
             if self.steps:
                 self._unrecorded = "the steps before the change"
             old.close()

@@ -33,6 +33,12 @@ def format_shape(sizes: Iterable[int]) -> str:
     return " x ".join(map(str, sizes))
 
 
+def round_down(number: float) -> float:
+    """To one significant digit."""
+    digits, _, exponent = f"{number:e}".partition("e")
+    return float(f"{digits[0]}e{exponent}")
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 

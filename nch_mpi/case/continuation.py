@@ -12,9 +12,10 @@ from nch_mpi.schemes.timing import Timing
 _FREE_TABLES = ("description", "output", "checkpoint", "parallel")
 
 
-def conflicts(stored: dict[str, Any], wanted: Case, time: float) -> list[str]:
+def conflicts(stored: Case, wanted: Case, time: float) -> list[str]:
     """How `wanted` would have given another solution than the stored case did, up to `time`."""
-    old, new = (dict(_flatten(_physics(d, time))) for d in (stored, wanted.resolved().to_dict()))
+    cases = stored, wanted.resolved(stored)
+    old, new = (dict(_flatten(_physics(case.to_dict(), time))) for case in cases)
     found = [
         f"{key} was {_show(old.get(key))} and is now {_show(new.get(key))}"
         for key in old | new

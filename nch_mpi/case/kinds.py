@@ -23,6 +23,7 @@ from nch_mpi.model.shapes import Drops, Stripes
 from nch_mpi.schemes.bdf2 import Bdf2
 from nch_mpi.schemes.cn2 import CrankNicolson
 from nch_mpi.schemes.first_order import FirstOrder
+from nch_mpi.schemes.implicit import Implicit
 
 
 def _read_kernel_files(data: Any, info: ValidationInfo) -> Any:
@@ -66,5 +67,7 @@ AnyInitial = Annotated[
     BeforeValidator(array_as_table),
 ]
 AnyScheme = Annotated[
-    CrankNicolson | Bdf2 | FirstOrder, Field(discriminator="name"), default_choice("name", "cn2")
+    CrankNicolson | Bdf2 | FirstOrder | Implicit,
+    Field(discriminator="name"),
+    default_choice("name", "cn2"),
 ]

@@ -1,6 +1,6 @@
 """The tables of a case. docs/case-file.md describes every key."""
 
-from math import sqrt
+from math import isclose
 from typing import Any, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
@@ -10,13 +10,14 @@ from nch_mpi.case.output import Output
 from nch_mpi.case.parallel import Parallel
 from nch_mpi.model.equation import Model
 from nch_mpi.model.potentials.double_well import DoubleWell
+from nch_mpi.model.scales import Scales
 from nch_mpi.model.settings import Count, CountList, Positive, RealList, Table
-from nch_mpi.schemes.adaptive import RELATIVE_A1
 from nch_mpi.schemes.cn2 import CrankNicolson
 from nch_mpi.schemes.timing import Timing
 from nch_mpi.spectral.grid import AXES, Grid
 
 MAX_SNAPSHOTS = 100_000
+PAPERS_A1 = 5.0
 
 
 class GridTable(Grid, Table):
@@ -80,20 +81,41 @@ class Case(Table):
             )
         return output
 
-    def resolved(self) -> Self:
-        """The same case, with the defaults that depend on other tables filled in."""
-        model, (least, greatest) = self.model, self.potential.curvature
-        # The paper's A1 = 5, in units in which the wells' curvature is its 2 and the mobility 1.
-        a1_unit = model.mobility * (greatest / 2) ** 2
-        if self.time.tolerance:
-            a1 = RELATIVE_A1 * a1_unit / (model.epsilon**2 if model.conserves_mass else 1)
-            scheme = self.scheme.with_defaults(greatest, a1, is_adaptive=True)
-        else:
-            scheme = self.scheme.with_defaults(greatest, 5 * a1_unit, is_adaptive=False)
-        # That of the local model's flat interface, tanh(x / width).
-        width = model.epsilon * sqrt(2 / (abs(least) or 1))
-        initial = self.initial.with_defaults(self.potential.phases, width)
+    @property
+    def scales(self) -> Scales:
+        return self.model.scales(self.kernel, self.potential, self.grid)
+
+    def resolved(self, earlier: Self | None = None) -> Self:
+        """The same case, with the defaults that depend on other tables filled in.
+
+        If it continues an `earlier` case, they are what they were there.
+        """
+        scheme, initial = self.scheme, self.initial
+        if earlier:
+            scheme = scheme.filled_from(earlier.scheme)
+            initial = initial.filled_from(earlier.initial)
+        scales, greatest = self.scales, self.potential.curvature[1]
+        a1 = self._relative_a1 * greatest / 2 / scales.time
+        if self._keeps_papers_a1:
+            a1 = PAPERS_A1
+        if earlier and type(earlier.scheme) is type(scheme):
+            a1 = earlier.scheme.stabilisers[1]  # For the schemes that take none from the user.
+        scheme = scheme.with_defaults(greatest, a1, is_adaptive=bool(self.time.tolerance))
+        initial = initial.with_defaults(self.potential.phases, scales.interface_width)
         return self.model_copy(update={"scheme": scheme, "initial": initial})
+
+    @property
+    def _relative_a1(self) -> float:
+        if self.time.tolerance:
+            return 1e-4  # Only to damp the ringing that A0 leaves at a steady state.
+        return PAPERS_A1 * (0.1**2 if self.model.conserves_mass else 1)  # Its epsilon is 0.1.
+
+    @property
+    def _keeps_papers_a1(self) -> bool:
+        """In the paper's own units its A1 serves every epsilon, so that its results stand."""
+        model, curvature = self.model, self.potential.curvature[1]
+        in_its_units = isclose(model.mobility, 1) and isclose(curvature, 2) and model.epsilon < 1
+        return in_its_units and not self.time.tolerance
 
     @property
     def is_papers_equation(self) -> bool:

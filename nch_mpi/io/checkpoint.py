@@ -20,7 +20,7 @@ from nch_mpi.spectral.decomposition import Decomposition
 from nch_mpi.spectral.packing import View
 
 FORMAT = "nch_mpi checkpoint"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _VERIFY_MODES = 1 << 16  # Read at a time, so that they are summed while still in cache.
 
 Levels = Mapping[str, View | Complexes]  # This rank's block of each, by name.

@@ -46,19 +46,31 @@ class Conditions:
             warnings.append(
                 f"gamma0 = {self.gamma0:.3g} is not positive (the Gaussian needs delta < 2 "
                 "epsilon), so the paper's theory does not apply and the solution may become "
-                "discontinuous"
+                "discontinuous. Such jumps are the model's own, and no grid resolves them"
             )
         slope, intended = survey.slope, survey.intended_slope
-        if slope is not None and intended and abs(slope / intended - 1) > _SLOPE_TOLERANCE:
+        if self._is_unresolved and slope is not None and intended:
             epsilon = self.model.epsilon
             warnings.append(
                 "the kernel is unresolved, being too narrow for the grid or too wide for the box: "
                 f"sampled, L tends to {slope:.3g} k^2, not {intended:.3g} k^2, so the effective "
-                f"epsilon is {epsilon * sqrt(max(slope / intended, 0)):.3g}, not {epsilon:g}. "
+                f"epsilon is {epsilon * sqrt(max(slope / intended, 0)):.3g}, not {epsilon:g}, "
+                "and any jumps in the field are that model's own. "
                 'Refine the grid, or set kernel.symbol = "exact"'
             )
         return warnings
 
     @property
+    def allows_jumps(self) -> bool:
+        """Whether a sharp field is down to the model as it was sampled, and not to the grid."""
+        return self._is_unresolved or not self._is_diffusive
+
+    @property
+    def _is_unresolved(self) -> bool:
+        slope, intended = self.survey.slope, self.survey.intended_slope
+        return bool(slope is not None and intended and abs(slope / intended - 1) > _SLOPE_TOLERANCE)
+
+    @property
     def _is_diffusive(self) -> bool:
-        return self.gamma0 > 1e-12  # The margin catches delta = 2 epsilon, whichever way it rounds.
+        # The margin catches delta = 2 epsilon, whichever way it rounds.
+        return self.gamma0 > 1e-12 * abs(self.potential.curvature[0])

@@ -5,7 +5,7 @@ import numbers
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 from pydantic import (
     AfterValidator,
@@ -35,6 +35,11 @@ class Table(BaseModel):
     @classmethod
     def _ignore_letter_case(cls, data: Any) -> Any:
         return normalised(data)
+
+    def filled_from(self, other: "Table") -> Self:
+        """The same, with the keys that are None taken from a table of the same kind."""
+        open_keys = [key for key, value in self if value is None and type(other) is type(self)]
+        return self.model_copy(update={key: getattr(other, key) for key in open_keys})
 
 
 def normalised(data: Any) -> Any:

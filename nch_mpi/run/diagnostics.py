@@ -9,6 +9,8 @@ from nch_mpi.schemes.stepper import State
 from nch_mpi.spectral.fields import Field, Reduction
 from nch_mpi.spectral.structure import Shells
 
+_UNIFORM = 1e-13  # A field that varies by less, for its size, has no pattern but round-off.
+
 
 @dataclass(frozen=True)
 class Measurement:
@@ -27,10 +29,9 @@ class Measurement:
 
 
 class Diagnostics:
-    def __init__(self, equation: Equation, scheme: Integrator | None, interaction: float) -> None:
-        """`scheme` is given if its modified energy applies. `interaction` is epsilon^2 (J*1)."""
-        self._equation, self._scheme, self._interaction = equation, scheme, interaction
-        self.needs_earlier_points = bool(scheme and scheme.needs_earlier_points)
+    def __init__(self, equation: Equation, interaction: float) -> None:
+        """`interaction` is epsilon^2 (J*1)."""
+        self._equation, self._interaction = equation, interaction
         self.shells = Shells(equation.space)
         self._earlier_points: Field | None = None
         self._latest: Measurement | None = None
@@ -40,14 +41,15 @@ class Diagnostics:
         self._earlier_points = state.levels[-1].points if state else None
         self._latest = None
 
-    def measure(self, state: State) -> Measurement:
+    def measure(self, state: State, scheme: Integrator | None) -> Measurement:
+        """`scheme` is given if its modified energy applies."""
         if self._latest is None:
-            self._latest = self._measure(state)
+            self._latest = self._measure(state, scheme)
         return self._latest
 
-    def _measure(self, state: State) -> Measurement:
+    def _measure(self, state: State, scheme: Integrator | None) -> Measurement:
         space, step, (now, before, *_) = self._equation.space, *state
-        energies, corrections = self._equation.energy(now), self._corrections(state)
+        energies, corrections = self._equation.energy(now), self._corrections(state, scheme)
         reductions = [
             space.mean(_itself, now.points),
             space.maximum(_extremes, now.points, before.points),
@@ -56,6 +58,8 @@ class Diagnostics:
         totals, _ = space.reduce([*reductions, *energies, *corrections])
         (mean,), (lowest, highest, change), moments, *parts = totals
         volume = space.grid.volume
+        size = max(lowest, highest, abs(self._equation.scales.centre))
+        is_uniform = highest + lowest <= _UNIFORM * size
         return Measurement(
             step=step.number,
             time=step.time,
@@ -66,15 +70,15 @@ class Diagnostics:
             phi_min=-lowest,
             phi_max=highest,
             max_rate=change / step.dt if step.dt else None,
-            domain_length=self.shells.length(*moments),
+            domain_length=None if is_uniform else self.shells.length(*moments),
         )
 
-    def _corrections(self, state: State) -> list[Reduction]:
+    def _corrections(self, state: State, scheme: Integrator | None) -> list[Reduction]:
         # The earlier points are let go, so that the present ones can take their array.
         past, self._earlier_points = Past(*state, self._earlier_points), None
-        if not (self._scheme and state.step.dt):
+        if not (scheme and state.step.dt):
             return []
-        correction = self._scheme.energy_correction(self._equation.space, past, self._interaction)
+        correction = scheme.energy_correction(self._equation.space, past, self._interaction)
         return [correction] if correction else []
 
 

@@ -30,15 +30,18 @@ class History:
         if self.largest_phi <= (edge := case.potential.regularised_beyond):
             return []
         reached = f"|phi| reached {self.largest_phi:.6g}"
-        return [f"{reached}, and the potential is regularised beyond {edge:g}"]
+        advice = 'scheme.name = "implicit"'
+        if not any(case.scheme.stabilisers):
+            advice = f"potential.cutoff = {max((1 - edge) / 100, 1e-12):.1g}"
+        return [f"{reached}, and the potential is regularised beyond {edge:g}. Try {advice}"]
 
-    def add(self, row: Measurement) -> None:
+    def add(self, row: Measurement, energy_scale: float) -> None:
         self.bound(row)
         if self.first_mass is None:
             self.first_mass = row.mass
         self.mass_drift = max(self.mass_drift, abs(row.mass - self.first_mass))
-        self.energy_rises += _rose(self.energy, row.energy)
-        self.modified_energy_rises += _rose(self.modified_energy, row.modified_energy)
+        self.energy_rises += _rose(self.energy, row.energy, energy_scale)
+        self.modified_energy_rises += _rose(self.modified_energy, row.modified_energy, energy_scale)
         self.energy, self.modified_energy = row.energy, row.modified_energy
 
 
@@ -52,7 +55,7 @@ def theorem_bounds(case: Case, m0: float) -> dict[str, float | bool] | None:
     return {"m0": m0, "a0_needed": a0_needed, "a1_needed": a1_needed, "held": held}
 
 
-def _rose(before: float | None, after: float | None) -> bool:
+def _rose(before: float | None, after: float | None, scale: float) -> bool:
     if before is None or after is None:
         return False
-    return after - before > _RISE_TOLERANCE * abs(before)
+    return after - before > _RISE_TOLERANCE * max(abs(before), scale)

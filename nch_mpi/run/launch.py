@@ -18,6 +18,7 @@ from nch_mpi.run.output import Observer, Outputs, notify
 from nch_mpi.run.progress import Progress
 from nch_mpi.run.solver import Solver
 from nch_mpi.run.stopwatch import Stopwatch
+from nch_mpi.schemes.integrator import SolveError
 
 _RECORD_SECONDS = 10.0
 
@@ -50,7 +51,11 @@ class Launch:
         try:
             on_root(self._comm, lambda: self._write_record("running"))
             notify(self._outputs.observers, self._solver)
-            reason = self._loop(observers)
+            try:
+                reason = self._loop(observers)
+            except SolveError:
+                self._checkpoint()
+                raise
             self._checkpoint()
             self._outputs.finish()
             if reason == STOP_FILE:
@@ -134,7 +139,11 @@ class Launch:
             "transform": solver.space.engine.name,
             "parallel_hdf5": solver.storage.uses_mpi_io,
             "conditions": solver.conditions.describe(),
-            "warnings": solver.conditions.warnings() + history.warnings(solver.case),
+            "warnings": [
+                *solver.conditions.warnings(),
+                *solver.watch.warnings.values(),
+                *history.warnings(solver.case),
+            ],
             "history": asdict(history),
             "adaptive": solver.saved_state()["control"],
             "theorem": theorem_bounds(solver.case, history.m0),

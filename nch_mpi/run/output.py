@@ -58,7 +58,7 @@ class TableObserver:
         if not self._is_row(solver.now):
             self._history.bound(row)
             return
-        self._history.add(row)
+        self._history.add(row, solver.equation.scales.energy_density * solver.space.grid.volume)
         self._last_row = row.step
         with self._writing, together(solver.comm):
             if self.file:

@@ -3,7 +3,7 @@
 from nch_mpi.case.schema import Case
 from nch_mpi.io.fields.initial import FromFile
 from nch_mpi.model.conditions import Conditions
-from nch_mpi.run import resources
+from nch_mpi.run import lag, pinning, resources
 from nch_mpi.schemes.clock import FixedClock
 from nch_mpi.spectral.engines.choice import obstacle
 from nch_mpi.spectral.process_grid import check_countable, choose_process_grid, largest_block
@@ -25,6 +25,7 @@ def describe_plan(case: Case, ranks: int) -> tuple[dict[str, str], list[str]]:
     split = (f"{n} along {a}" for n, a in zip(process_grid[::-1], "yz", strict=False))
     sent, messages = resources.traffic_per_step(grid, process_grid, resources.is_on_lanes(case))
     a0, a1 = case.scheme.stabilisers
+    stabilisers = f", a0 = {a0:g}, a1 = {a1:g}" if a0 or a1 else ""
 
     facts = {
         "grid": f"{format_shape(grid.points)} points",
@@ -35,9 +36,18 @@ def describe_plan(case: Case, ranks: int) -> tuple[dict[str, str], list[str]]:
         "traffic": f"{format_bytes(sent)} in {counted(messages, 'message')} from a rank, a step",
         "disk": _describe_disk(case, steps),
         "steps": f"{format(steps, ',') if steps else 'adaptive'} to t = {case.time.end:g}",
-        "scheme": f"{case.scheme.name}, a0 = {a0:g}, a1 = {a1:g}",
+        "scheme": case.scheme.name + stabilisers,
+        "interfaces": f"tanh(x / {case.scales.interface_width:.3g}) or sharper, a width of "
+        f"{pinning.cells_across(case):.2g} cells",
     }
-    return facts | conditions.describe(), conditions.warnings()
+    return facts | conditions.describe(), conditions.warnings() + _doubts(case, conditions)
+
+
+def _doubts(case: Case, conditions: Conditions) -> list[str]:
+    doubts = [lag.forecast(case)]
+    if not conditions.allows_jumps and pinning.would_be_pinned(case):
+        doubts.append(pinning.warning(case))
+    return list(filter(None, doubts))
 
 
 def _describe_transform(case: Case) -> str:

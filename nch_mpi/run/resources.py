@@ -32,11 +32,12 @@ def array_bytes_per_rank(case: Case, ranks: int) -> int:
     if on_lanes := is_on_lanes(case):
         block[-2] = ceiling(block[-2], LANES) * LANES
     modes = prod(block)
-    # Two time levels as modes and as points, the symbol, and F' unless it is cheap. A trial step
+    # The time levels as modes, two as points, the symbol, and F' unless it is cheap. A trial step
     # leaves the old state whole, so it needs its own modes and F'.
     is_adaptive = case.time.tolerance is not None
     forces = 0 if case.potential.is_cheap else 1 + is_adaptive
-    state = modes * ((2 + is_adaptive) * _COMPLEX + _REAL) + points * (2 + forces) * _REAL
+    fields = len(case.scheme.level_names) + max(case.scheme.work_fields, is_adaptive)
+    state = modes * (fields * _COMPLEX + _REAL) + points * (2 + forces) * _REAL
     if case.parallel.engine == "pfft":
         stages = 1 if ranks == 1 else case.grid.dimension
         workspace = points * _REAL + modes * _COMPLEX * (2 * stages - 1)
@@ -60,7 +61,7 @@ def traffic_per_step(grid: Grid, process_grid: ProcessGrid, on_lanes: bool) -> t
 
 
 def checkpoint_bytes(case: Case) -> int:
-    return 2 * _COMPLEX * prod(case.grid.mode_shape)
+    return len(case.scheme.level_names) * _COMPLEX * prod(case.grid.mode_shape)
 
 
 def snapshot_bytes(case: Case) -> int:

@@ -103,16 +103,19 @@ def restore_last(solver: Solver, folder: Folder, record: Record) -> None:
 
 def _restore(solver: Solver, folder: Folder, path: Path) -> Checkpoint:
     checkpoint = on_root(solver.comm, lambda: Checkpoint.open(path))
-    _check_continues(folder, checkpoint.case, solver.case, checkpoint.state["moment"]["time"])
+    case, time = solver.given_case, checkpoint.state["moment"]["time"]
+    solver.adopt(case, _check_continues(folder, checkpoint.case, case, time))
     solver.restore(checkpoint)
     return checkpoint
 
 
-def _check_continues(folder: Folder, stored: dict[str, Any], case: Case, time: float) -> None:
+def _check_continues(folder: Folder, stored: dict[str, Any], case: Case, time: float) -> Case:
+    """Returns the stored case."""
     # Through today's schema, which supplies the keys that an older version did not have.
-    earlier = build_case(stored, {}, origin=f"the case stored in {folder.path}").to_dict()
+    earlier = build_case(stored, {}, origin=f"the case stored in {folder.path}")
     if found := conflicts(earlier, case, time):
         raise InputError(
             f"the case does not continue the run in {folder.path}: {'; '.join(found)}. {_WAYS_OUT} "
             "To branch from that run, add --from with one of its checkpoints."
         )
+    return earlier

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import asdict
+from operator import pos
 from typing import Any
 
 from nch_mpi.case.schema import Case
@@ -15,11 +16,13 @@ from nch_mpi.parallel.blocks import Reals
 from nch_mpi.parallel.collective import Comm, log, on_root
 from nch_mpi.run.diagnostics import Diagnostics, Measurement
 from nch_mpi.run.resources import check_memory
+from nch_mpi.run.watch import Watch
 from nch_mpi.schemes.adaptive import AdaptiveClock, Control
 from nch_mpi.schemes.clock import Clock, FixedClock, Step
+from nch_mpi.schemes.polynomial import ages, blend, value_weights
 from nch_mpi.schemes.stepper import State, Stepper, blow_up
 from nch_mpi.spectral.compiler.loops import compile_loops
-from nch_mpi.spectral.fields import Field, dot
+from nch_mpi.spectral.fields import Field, Side, dot
 from nch_mpi.spectral.packing import View
 from nch_mpi.spectral.structure import StructureFactor
 
@@ -28,7 +31,8 @@ class Solver:
     """Needs `start` or `restore` before it can step. Every method is collective."""
 
     def __init__(self, case: Case, comm: Comm) -> None:
-        self.case = case = case.resolved()
+        self.adopt(case)
+        case = self.case
         check_memory(case, comm)
         on_root(comm, compile_loops)  # One rank fills the cache, and the others find it full.
         self.space = case.parallel.space(case.grid, comm, case.potential.is_compilable)
@@ -38,22 +42,29 @@ class Solver:
         survey = case.kernel.survey(case.grid, comm)
         self.conditions = Conditions(case.model, case.potential, survey)
         self.equation = Equation(case.model, case.kernel, case.potential, self.space)
-        scheme = case.scheme if case.has_modified_energy else None
         interaction = case.model.epsilon**2 * survey.integral
-        self._diagnostics = Diagnostics(self.equation, scheme, interaction)
+        self._diagnostics = Diagnostics(self.equation, interaction)
+        self.watch = Watch(self.equation, self.conditions)
         self.space.release_spare_memory()
         self.forget(Step(0, case.time.start, case.time.start))
+
+    def adopt(self, case: Case, earlier: Case | None = None) -> None:
+        """Take a case of the same equation, with the defaults of the one that it continues."""
+        self.given_case, self.case = case, case.resolved(earlier)
+        self._energy_scheme = self.case.scheme if case.has_modified_energy else None
 
     def start(self, field: Reals | Field | None = None, step: Step | None = None) -> None:
         """Begin afresh: from the case's own start, or from these points or modes after `step`."""
         step = step or Step(0, self.case.time.start, self.case.time.start)
         if field is None:
             field = self.case.initial.field(self.space)
+            self.watch.warnings.clear()
         if not isinstance(field, Field):
             field = self.space.to_modes(self.space.field("points", field))
         level = self.equation.level(field)
         self.space.compute(level.modes)
         self._begin(step, [level] * len(self.case.scheme.level_names), step.time)
+        self.watch.begin(step.number, step.time)
 
     def restore(self, checkpoint: Checkpoint) -> None:
         self.forget(self.now)
@@ -62,8 +73,12 @@ class Solver:
         }
         views = {name: self.space.view(level) for name, level in modes.items()}
         checkpoint.read(views, self.space.layout, self.storage)
-        step = Step(*(checkpoint.state["moment"][key] for key in _STEP_KEYS))
+        moment = checkpoint.state["moment"]
+        step = Step(*(moment[key] for key in _STEP_KEYS[:-1]))
+        step = step._replace(earlier_dts=tuple(moment.get("earlier_dts", ())))
         self._begin(step, list(map(self.equation.level, modes.values())), self.case.time.start)
+        self.watch.begin(0, self.case.time.start)
+        self.watch.restore(checkpoint.state.get("watch", {}))
         if isinstance(self.clock, AdaptiveClock):
             self.clock.control = Control(**checkpoint.state["control"])
 
@@ -100,17 +115,20 @@ class Solver:
         `is_watched` says whether a step may be measured even if it has no row in the table.
         """
         needs_past = False
-        if self._diagnostics.needs_earlier_points:
+        if self._energy_scheme and self._energy_scheme.needs_earlier_points:
             coming = self.clock.propose(self.now)
             needs_past = self.is_row(coming) or is_watched(coming)
         self._diagnostics.leave(self.state if needs_past else None)
-        return self._ready_stepper().advance(votes)
+        stepper = self._ready_stepper()
+        carried = stepper.advance(votes, self.watch.weight_for(self.case, self.now))
+        self.watch.look(self.case, stepper)
+        return carried
 
     def count(self, votes: Sequence[bool]) -> list[bool]:
         return self.space.reduce([], votes=votes)[1]
 
     def measure(self) -> Measurement:
-        measurement = self._diagnostics.measure(self.state)
+        measurement = self._diagnostics.measure(self.state, self._energy_scheme)
         if not math.isfinite(measurement.energy):
             raise blow_up(self.now)
         return measurement
@@ -123,11 +141,10 @@ class Solver:
 
     def field_at(self, time: float) -> View:
         """This rank's block of the field, at a time within the latest step."""
-        return self._interpolated([level.points for level in self.state.levels], time)
+        return self._at(time, "points")
 
     def structure_factor_at(self, time: float) -> StructureFactor:
-        modes = self._interpolated([level.modes for level in self.state.levels], time)
-        return self._diagnostics.shells.structure_factor(modes)
+        return self._diagnostics.shells.structure_factor(self._at(time, "modes"))
 
     def levels(self) -> dict[str, View]:
         """With `saved_state`, all that a checkpoint needs."""
@@ -136,7 +153,8 @@ class Solver:
 
     def saved_state(self) -> dict[str, Any]:
         control = asdict(self.clock.control) if isinstance(self.clock, AdaptiveClock) else None
-        return {"moment": dict(zip(_STEP_KEYS, self.now, strict=True)), "control": control}
+        moment = dict(zip(_STEP_KEYS, self.now, strict=True))
+        return {"moment": moment, "control": control, "watch": self.watch.saved_state()}
 
     def is_row(self, step: Step) -> bool:
         """Whether the case asks for diagnostics after that step."""
@@ -161,18 +179,27 @@ class Solver:
 
     def _new_clock(self, origin: float) -> Clock:
         time = self.case.time.model_copy(update={"start": origin})
-        return AdaptiveClock(time, time.tolerance) if time.tolerance else FixedClock(time)
+        if time.tolerance:
+            return AdaptiveClock(time, time.tolerance, self.equation.scales, self.case.scheme.rings)
+        return FixedClock(time)
 
     def _ready_stepper(self) -> Stepper:
         if not self._stepper:
             raise InputError(f"the field is not there: {self._reason}")
         return self._stepper
 
-    def _interpolated(self, fields: list[Field], time: float) -> View:
-        if time == self.now.time:
-            return self.space.view(fields[0])
-        fraction = (time - self.now.previous_time) / self.now.dt
-        return self.space.view(*fields[:2], weights=(fraction, 1 - fraction))
+    def _at(self, time: float, side: Side) -> View:
+        """By the polynomial through all the time levels that the scheme keeps."""
+        space, (now, levels) = self.space, self.state
+        if time == now.time:
+            return space.view(getattr(levels[0], side))
+        nodes = ages(now.dts)[: len(levels)]
+        weights = value_weights(nodes, now.time - time)
+        if len(nodes) == 2:  # Both are at hand, so no array is needed.
+            return space.view(*(getattr(level, side) for level in levels[:2]), weights=weights)
+        modes = blend(space, [level.modes for level in levels[: len(nodes)]], weights)
+        return space.view(space.to_points(modes) if side == "points" else space.map(pos, modes))
 
 
-_STEP_KEYS = "step", "time", "previous_time", "dt", "previous_dt"  # As checkpoints name them.
+# As checkpoints name them.
+_STEP_KEYS = "step", "time", "previous_time", "dt", "previous_dt", "earlier_dts"

@@ -61,7 +61,7 @@ def _look(folder: Folder, lock: FolderLock, solver: Solver, overwrite: bool) -> 
         if overwrite:
             check_overwrite(folder, solver.case)
             return Contents()
-        return examine(folder, solver.case)
+        return examine(folder, solver.given_case)
 
 
 def _take_over(

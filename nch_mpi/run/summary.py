@@ -40,6 +40,8 @@ def summarise(record: Record, folder: Path) -> str:
             "A1 >= {a1_needed:.3g}: ".format(**theorem)
             + ("both held" if theorem["held"] else "not met (they are sufficient, not necessary)")
         )
+    if warnings := record["warnings"]:
+        lines.append(f"  {counted(len(warnings), 'warning')}, which run.json keeps")
     if seconds := record["seconds_per_step"]:
         steps = record["launch_steps"]
         lines.append(

@@ -7,68 +7,76 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nch_mpi.errors import RunError
+from nch_mpi.model.scales import Scales
 from nch_mpi.schemes.clock import Clock, Step
 from nch_mpi.schemes.times import slack
 from nch_mpi.schemes.timing import Timing
 from nch_mpi.spectral.fields import dot
 
 MAX_RATIO = 1.25
-# The default A1, in the model's own units. It damps the ringing that A0 leaves at a steady state.
-RELATIVE_A1 = 1e-4
 
-_FIRST_DT = 1e-6
+_FIRST_DT = 1e-4  # In the model's own time.
 _AIM = 0.6  # As a fraction of the tolerance.
-_GAIN = 0.6  # Below 1, so that dt changes smoothly.
-# A peak of the error is remembered for a few steps. A dt that followed a ringing would drive it.
-_MEMORY = 0.8
-_ROUND_OFF = 1e-14
+# A stabilised scheme rings, and a dt that followed the ringing would drive it. So dt changes
+# smoothly, and a peak of the error is remembered for a few steps.
+_GAIN, _MEMORY = 0.6, 0.8
+_MOST_TREND = 4.0  # By which another scheme's error is expected to go on rising.
 
 
 class StepSums(NamedTuple):
     """Means over the box, for a step u. The last three are for a scheme that adds some p to mu."""
 
     error: float  # Of e^2, where e estimates the step's error.
-    size: float  # Of phi^2, less what is conserved.
+    size: float  # Of the square of `Equation.pattern`.
     work: float = 0.0  # Of p u.
     dissipation: float = 0.0  # Of u^2 / (mobility dt).
     change: float = 0.0  # Of u^2.
 
-    def relative_error(self, tolerance: float) -> float:
+    def motion(self, round_off: float) -> float:
+        return max(sqrt(self.change) - round_off, 0)
+
+    def relative_error(self, tolerance: float, round_off: float) -> float:
         """The step's error as a multiple of what is allowed."""
         if not isfinite(sum(self)):
             return inf
         # A step held back by its stabilisers is short, and so is e. But work / dissipation is then
         # the factor by which it fell short, however slow the motion.
-        motion = max(sqrt(self.change) - _ROUND_OFF, 0)
+        motion = self.motion(round_off)
         lag = motion * abs(self.work) / self.dissipation if motion else 0
-        return max(sqrt(self.error), lag) / (tolerance * sqrt(self.size) + _ROUND_OFF)
+        return max(sqrt(self.error), lag) / (tolerance * sqrt(self.size) + round_off)
 
 
-def error_and_size(error: Any, phi: Any, mobility: Any) -> tuple[Any, Any]:
+def error_and_size(error: Any, pattern: Any) -> tuple[Any, Any]:
     """The formula of the first two `StepSums`."""
-    return dot(error, error), np.where(mobility > 0, dot(phi, phi), 0)
+    return dot(error, error), dot(pattern, pattern)
+
+
+def step_sums(error: Any, pattern: Any, p: Any, u: Any, mobility_dt: Any) -> tuple[Any, ...]:
+    """The formula of all the `StepSums`."""
+    dissipation = np.where(mobility_dt > 0, dot(u, u) / mobility_dt, 0)
+    return *error_and_size(error, pattern), dot(p, u), dissipation, dot(u, u)
 
 
 @dataclass
 class Control:
     """All that the clock remembers, and a checkpoint saves."""
 
-    dt: float = _FIRST_DT
+    dt: float
     recent_error: float = 0.0
     rejected: int = 0
     forced: int = 0  # Steps that were taken at dt_min in spite of their error.
 
 
 class AdaptiveClock(Clock):
-    def __init__(self, timing: Timing, tolerance: float) -> None:
+    def __init__(self, timing: Timing, tolerance: float, scales: Scales, rings: bool) -> None:
         super().__init__(timing)
-        self._tolerance = tolerance
+        self._tolerance, self._scales, self._rings = tolerance, scales, rings
         self._least, self._most = timing.dt_min or 0.0, timing.dt_max or inf
-        self.control = Control(dt=max(_FIRST_DT, 1e3 * slack(timing.start)))
+        self.control = Control(dt=max(_FIRST_DT * scales.time, 1e3 * slack(timing.start)))
 
     def propose(self, now: Step) -> Step:
         dt = min(max(self.control.dt, self._least), self._most)
-        if dt < max(slack(now.time), 1e-100):
+        if dt < max(slack(now.time), 1e-100 * self._scales.time):
             raise RunError(
                 f"no step is small enough at step {now.number} (t = {now.time:g}): the field is "
                 "not finite, or time.tolerance is too tight"
@@ -82,16 +90,30 @@ class AdaptiveClock(Clock):
 
     def accepts(self, step: Step, order: int, sums: StepSums) -> bool:
         """Judge a step of a scheme of that order, and choose the next or the retry."""
-        control, error, power = self.control, sums.relative_error(self._tolerance), order + 1
-        if error > 1 and step.dt > self._least + slack(self._end):
-            control.rejected += 1
-            control.dt = step.dt * max((_AIM / error) ** (1 / power), 0.1)
+        error = sums.relative_error(self._tolerance, self._scales.round_off)
+        control, power = self.control, order + 1
+        if error > 1 and self.shortens(step, max((_AIM / error) ** (1 / power), 0.1)):
             return False
         control.forced += error > 1
         ratio = step.dt / step.previous_dt if step.previous_dt else 0
-        control.recent_error = min(max(error, _MEMORY * control.recent_error * ratio**power), 1)
-        growth = (_AIM / max(control.recent_error, 1e-9)) ** (_GAIN / power)
+        if self._rings:
+            remembered = _MEMORY * control.recent_error * ratio**power
+            control.recent_error = min(max(error, remembered), 1)
+            expected, gain = control.recent_error, _GAIN
+        else:
+            trend = error / (control.recent_error * ratio**power or inf)
+            control.recent_error = min(error, 1)
+            expected, gain = control.recent_error * min(max(trend, 1), _MOST_TREND), 1.0
+        growth = (_AIM / max(expected, 1e-9)) ** (gain / power)
         control.dt = step.dt * min(growth, MAX_RATIO)
+        return True
+
+    def shortens(self, step: Step, factor: float) -> bool:
+        """Reject a step for a shorter one, unless it is as short as they may be."""
+        if step.dt <= self._least + slack(step.time):
+            return False
+        self.control.rejected += 1
+        self.control.dt = step.dt * factor
         return True
 
     def fraction_done(self, now: Step) -> float:

@@ -8,6 +8,8 @@ from typing import NamedTuple
 from nch_mpi.schemes.times import EvenTimes, coincide, slack
 from nch_mpi.schemes.timing import Timing
 
+_MOST_REMEMBERED = 4  # Steps before the latest.
+
 
 class Step(NamedTuple):
     """A step from `previous_time` to `time`. A dt of zero means that there was no such step."""
@@ -17,9 +19,15 @@ class Step(NamedTuple):
     previous_time: float
     dt: float = 0.0
     previous_dt: float = 0.0
+    earlier_dts: tuple[float, ...] = ()  # The newest first.
+
+    @property
+    def dts(self) -> tuple[float, ...]:
+        """The last few steps since the scheme started, this one first."""
+        return tuple(filter(None, (self.dt, self.previous_dt, *self.earlier_dts)))
 
     def followed_by(self, dt: float, time: float) -> "Step":
-        return Step(self.number + 1, time, self.time, dt, self.dt)
+        return Step(self.number + 1, time, self.time, dt, self.dt, self.dts[1:_MOST_REMEMBERED])
 
 
 class Clock(ABC):

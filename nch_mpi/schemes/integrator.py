@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from typing import ClassVar, NamedTuple, Self
 
+from nch_mpi.errors import RunError
 from nch_mpi.model.equation import Equation, Level
 from nch_mpi.model.settings import Table
 from nch_mpi.schemes.clock import Step
@@ -10,8 +11,12 @@ from nch_mpi.spectral.fields import Field, Reduction
 from nch_mpi.spectral.space import Space
 
 
+class SolveError(RunError):
+    """A step could not be made, though a shorter one might. The state before it is whole."""
+
+
 class Trial(NamedTuple):
-    """A step that has yet to be accepted. Its sums are worked out for adaptive steps only."""
+    """A step that has yet to be accepted. Its sums are worked out only if they are wanted."""
 
     phi: Field  # As modes.
     sums: Reduction  # The `adaptive.StepSums`.
@@ -33,6 +38,8 @@ class Integrator(Table):
     # The time levels that a step is given, the newest first. A checkpoint holds their modes.
     level_names: ClassVar[tuple[str, ...]] = ("current", "previous")
     needs_earlier_points: ClassVar[bool] = False
+    rings: ClassVar[bool] = True  # Whether a long step overshoots a steady state.
+    work_fields: ClassVar[int] = 0  # The most that a step holds beside its levels.
 
     @abstractmethod
     def step(self, equation: Equation, levels: tuple[Level, ...], step: Step) -> Trial:
@@ -41,6 +48,11 @@ class Integrator(Table):
     def with_defaults(self, a0: float, a1: float, is_adaptive: bool) -> Self:
         """The same, with these stabilisers wherever it has some that were left out."""
         return self
+
+    @property
+    def stabilisers(self) -> tuple[float, float]:
+        """A0 and A1."""
+        return 0.0, 0.0
 
     def energy_correction(self, space: Space, past: Past, interaction: float) -> Reduction | None:
         """The modified energy less the energy, for a unit volume, where the paper defines it.

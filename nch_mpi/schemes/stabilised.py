@@ -4,14 +4,11 @@ from abc import abstractmethod
 from operator import add
 from typing import Any, ClassVar, Literal, NamedTuple, Self
 
-import numpy as np
-
 from nch_mpi.model.equation import Equation, Level
 from nch_mpi.model.settings import NonNegative
-from nch_mpi.schemes.adaptive import error_and_size
+from nch_mpi.schemes.adaptive import step_sums
 from nch_mpi.schemes.clock import Step
 from nch_mpi.schemes.integrator import Integrator, Trial
-from nch_mpi.spectral.fields import dot
 
 
 class Weights(NamedTuple):
@@ -74,7 +71,7 @@ def _step(equation: Equation, now: Level, before: Level, w: Weights, dt: float) 
     u = space.map(_increment, force, *operands)
     # The estimate takes A0 as at least the greatest F'', so that a small A0 cannot hide the error.
     shortfall = max(equation.potential.curvature[1] - w.a0, 0)
-    sums = space.mean(_step_sums, u, *operands, shortfall)
+    sums = space.mean(_step_sums, u, *operands, shortfall, equation.pattern(now.modes))
     return Trial(space.map(add, now.modes, u), sums, order=2 if w.rho else 1)
 
 
@@ -95,10 +92,9 @@ def _increment(force: Any, phi: Any, before: Any, m: Any, s: Any, w: Weights, dt
 
 
 def _step_sums(
-    u: Any, phi: Any, before: Any, m: Any, s: Any, w: Weights, dt: Any, shortfall: Any
+    u: Any, phi: Any, before: Any, m: Any, s: Any, w: Weights, dt: Any, shortfall: Any, pattern: Any
 ) -> tuple[Any, ...]:
     """p is what the stabilisers and the implicit part add to mu. The error is what p moved."""
     p = (w.a0 + shortfall + w.theta * s) * (u - w.rho * (phi - before)) + w.a1 * dt * u
     error = dt * m * (1 / _diagonal(m, s, w, dt)) * p
-    dissipation = np.where(m > 0, dot(u, u) / (dt * m), 0)
-    return *error_and_size(error, phi, m), dot(p, u), dissipation, dot(u, u)
+    return step_sums(error, pattern, p, u, dt * m)

@@ -8,8 +8,10 @@ from nch_mpi.errors import RunError
 from nch_mpi.model.equation import Equation, Level
 from nch_mpi.schemes.adaptive import AdaptiveClock, StepSums
 from nch_mpi.schemes.clock import Clock, Step
-from nch_mpi.schemes.integrator import Integrator
-from nch_mpi.spectral.fields import Reduction
+from nch_mpi.schemes.integrator import Integrator, SolveError
+from nch_mpi.spectral.fields import Field, Reduction
+
+_AFTER_FAILURE = 0.25
 
 
 class State(NamedTuple):
@@ -23,23 +25,36 @@ class Stepper:
     def __init__(self, equation: Equation, scheme: Integrator, clock: Clock, state: State) -> None:
         self._equation, self._scheme = equation, scheme
         self.clock, self.state = clock, state
+        self.sums: StepSums | None = None  # Of the latest step, if they were worked out.
 
-    def advance(self, votes: Callable[[], Sequence[bool]]) -> list[bool]:
-        """Take a step. Its one reduction also finds which of the caller's votes any rank cast."""
+    def advance(
+        self, votes: Callable[[], Sequence[bool]], weight: Field | None = None
+    ) -> list[bool]:
+        """Take a step. Its one reduction also finds which of the caller's votes any rank cast.
+
+        A fixed step works out its sums only if it is given a `weight` for each mode in them.
+        """
         space, clock = self._equation.space, self.clock
         carried: list[bool] = []
         while True:
-            trial, sums, order = self._propose()
-            if not sums:  # The old state is let go first, so that the step can reuse its arrays.
-                self.state = trial
+            step = clock.propose(self.state.step)
+            try:
+                trial, sums, order = self._try(step, weight)
+            except SolveError as failure:
+                if isinstance(clock, AdaptiveClock) and clock.shortens(step, _AFTER_FAILURE):
+                    continue
+                raise _explained(failure, step, clock) from None
+            if not isinstance(clock, AdaptiveClock):
+                self.state = trial  # The old state is let go first, so that its arrays are reused.
             phi = trial.levels[0].modes
             parts = space.compute(phi, reductions=sums)
             # One mode is test enough, since a transform spreads any infinity to all of them.
             cast = [not math.isfinite(space.sample(phi)), *votes()]
             totals, (is_blown_up, *now_carried) = space.reduce(sums, parts, cast)
             carried = list(map(max, carried or now_carried, now_carried))
-            if not isinstance(clock, AdaptiveClock) or clock.accepts(
-                trial.step, order, StepSums(*totals[0])
+            self.sums = found = StepSums(*totals[0]) if totals else None
+            if not (found and isinstance(clock, AdaptiveClock)) or clock.accepts(
+                step, order, found
             ):
                 self.state = trial
                 if is_blown_up:
@@ -47,15 +62,29 @@ class Stepper:
                 return carried
             del trial, phi
 
-    def _propose(self) -> tuple[State, list[Reduction], int]:
-        step, levels = self.clock.propose(self.state.step), self.state.levels
-        phi, sums, order = self._scheme.step(self._equation, levels, step)
-        state = State(step, (self._equation.level(phi), *levels[:-1]))
-        return state, [sums] if isinstance(self.clock, AdaptiveClock) else [], order
+    def _try(self, step: Step, weight: Field | None) -> tuple[State, list[Reduction], int]:
+        equation, (now, *earlier) = self._equation, self.state.levels
+        phi, sums, order = self._scheme.step(equation, self.state.levels, step)
+        # Only the two newest levels are looked at as points, so the others let go of theirs.
+        levels = equation.level(phi), now, *(equation.level(each.modes) for each in earlier[:-1])
+        state = State(step, levels[: 1 + len(earlier)])
+        if isinstance(self.clock, AdaptiveClock):
+            return state, [sums], order
+        return state, [sums.weighted(weight)] if weight else [], order
+
+
+def _explained(failure: SolveError, step: Step, clock: Clock) -> SolveError:
+    advice = "Set time.tolerance = 1e-5 in place of fixed steps"
+    if isinstance(clock, AdaptiveClock):
+        advice = "Leave out time.dt_min"
+    return SolveError(
+        f"step {step.number}, of dt = {step.dt:g} from t = {step.previous_time:g}, cannot be made: "
+        f"{failure}. {advice}"
+    )
 
 
 def blow_up(step: Step) -> RunError:
     return RunError(
-        f"the field is not finite at step {step.number} (t = {step.time:g}). Try a smaller "
-        "time.dt, or larger scheme.a0 and scheme.a1: a0 should exceed 3/2 max(phi^2)"
+        f"the field is not finite at step {step.number} (t = {step.time:g}). Try "
+        'time.tolerance = 1e-5 with scheme.name = "implicit", which needs no stabilisers'
     )

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable
+from functools import cache
 from typing import Any, Literal
 
 from numpy.typing import NDArray
@@ -67,6 +68,15 @@ class Reduction:
 
     def __init__(self, side: Side, is_mean: bool, formula: Formula, *operands: Any) -> None:
         self.side, self.is_mean, self.formula, self.operands = side, is_mean, formula, operands
+
+    def weighted(self, weight: Field) -> "Reduction":
+        """The same, with each of its several terms multiplied by a field."""
+        return Reduction(self.side, self.is_mean, _weighted(self.formula), weight, *self.operands)
+
+
+@cache
+def _weighted(formula: Formula) -> Formula:
+    return lambda weight, *operands: tuple(weight * term for term in formula(*operands))
 
 
 def dot(first: Any, second: Any) -> Any:

@@ -2,6 +2,7 @@
 
 import weakref
 from collections.abc import Sequence
+from math import pi
 from operator import add, mul
 from typing import Any
 
@@ -33,6 +34,12 @@ class Space:
         self.close.atexit = False
 
         self.k2 = self._outer(add, "modes", *self.layout.k2_parts)
+        # The same with each wavenumber as a share of its axis's highest.
+        *across, along = (
+            (k * h / pi) ** 2
+            for k, h in zip(self.layout.wavenumbers, self.grid.spacing, strict=True)
+        )
+        self.relative_k2 = self._outer(add, "modes", sum(across), along)
         by_kx = self.layout.multiplicity
         multiplicity = (1.0, by_kx) if self.grid.dimension == 1 else (by_kx, 1.0)
         weights = {

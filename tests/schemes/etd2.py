@@ -22,7 +22,8 @@ class Etd2(Integrator):
         g_guess = space.to_modes(space.map(_explicit_part, guess.force, guess.points, self.a0))
         correction = space.map(_correct, g, g_guess, z, m, step.dt)
         phi = space.map(add, guess.modes, correction)
-        return Trial(phi, space.mean(error_and_size, correction, phi, m), order=1)
+        sums = space.mean(error_and_size, correction, equation.pattern(phi))
+        return Trial(phi, sums, order=1)
 
 
 def _exponent(stiffness: Any, m: Any, a0: Any, dt: Any) -> Any:

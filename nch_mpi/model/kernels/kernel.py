@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from math import inf
+from math import inf, sqrt
 from typing import Annotated, Literal
 
 from pydantic import AliasChoices, Field
@@ -38,6 +38,10 @@ class Kernel(Table):
     @abstractmethod
     def survey(self, grid: Grid, comm: Comm | None) -> Survey:
         """Holds no field. Ranks share the work, if there is a communicator."""
+
+    def length(self, grid: Grid, level: float) -> float:
+        """1 / k where the symbol reaches `level`, if it goes on as it does for long waves."""
+        return sqrt(1 / level)
 
     def check(self, grid: Grid) -> None:
         """Raise ValueError if the kernel makes no sense on this grid."""

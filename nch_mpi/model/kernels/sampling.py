@@ -18,6 +18,7 @@ from nch_mpi.spectral.space import Space
 Profile = Callable[..., Reals]
 # Partial sums, each made by one rank alone, so that the total is the same on any number of them.
 _SLOTS = 1024
+_NODES_FOR_AN_ESTIMATE = 2e6
 
 
 class SampledKernel(Kernel):
@@ -55,6 +56,16 @@ class SampledKernel(Kernel):
         scale, exact = self.scale(grid, comm), self.exact_slope(grid.dimension)
         survey = survey_of(lambda *x: scale * self.shape(*x), self.reach, grid, comm)
         return replace(survey, intended_slope=scale * exact) if exact else survey
+
+    def length(self, grid: Grid, level: float) -> float:
+        if self.normalise:
+            return super().length(grid, level)
+        near = _NODES_FOR_AN_ESTIMATE ** (1 / grid.dimension) / 2 * min(grid.spacing)
+        slope = (
+            self.exact_slope(grid.dimension)
+            or survey_of(self.shape, min(self.reach, near), grid, None).slope
+        )
+        return super().length(grid, level / abs(slope)) if slope else min(grid.spacing)
 
     def eigenvalues(self, space: Space) -> Reals:
         layout = space.layout

@@ -58,6 +58,13 @@ class Sum(Kernel):
             return survey
         return replace(survey, is_nonnegative=self._is_nonnegative(weights, grid, comm))
 
+    def length(self, grid: Grid, level: float) -> float:
+        symbols = [term.kernel for term in self.terms if isinstance(term.kernel, Symbol)]
+        if self.normalise and all(symbol.slope(grid) for symbol in symbols):
+            return super().length(grid, level)
+        lengths = [t.kernel.length(grid, level / abs(t.weight)) for t in self.terms if t.weight]
+        return max(lengths, default=min(grid.spacing))  # That of the term which gets there first.
+
     def eigenvalues(self, space: Space) -> Reals:
         layout = space.layout
         weights = self._weights(

@@ -30,7 +30,7 @@ class Symbol(Kernel):
         grid.check_variables(Formula(self.expression, WAVENUMBERS).names, "kernel.expression")
 
     def survey(self, grid: Grid, comm: Comm | None) -> Survey:
-        slope = self._slope(grid)
+        slope = self.slope(grid)
         slope = None if slope is None else slope * self._scale(grid)
         # Along a line that lies in no plane of symmetry, from the longest wave to the shortest.
         line = [
@@ -44,6 +44,16 @@ class Symbol(Kernel):
         )
         integral = far * self._scale(grid) if isclose(far, farther, rel_tol=1e-3) else inf
         return Survey(integral, slope, slope, is_nonnegative=None, is_even=is_even)
+
+    @np.errstate(all="ignore")
+    def length(self, grid: Grid, level: float) -> float:
+        if slope := self.slope(grid):
+            return super().length(grid, level / abs(slope * self._scale(grid)))
+        k = np.geomspace(1 / max(grid.lengths), 1e3 / min(grid.spacing), 200)
+        excess = np.log(abs(self._along_axes(grid, k)) / level)
+        for i in np.flatnonzero((excess[:-1] < 0) & (excess[1:] >= 0) & np.isfinite(excess[:-1])):
+            return float(np.exp(-np.interp(0, excess[i : i + 2], np.log(k[i : i + 2]))))
+        return min(grid.spacing)
 
     def eigenvalues(self, space: Space) -> Reals:
         layout, grid = space.layout, space.grid
@@ -70,8 +80,12 @@ class Symbol(Kernel):
     def _at(self, *k: Reals) -> Reals:
         return self._formula.of(WAVENUMBERS, *k)
 
+    def _along_axes(self, grid: Grid, k: Reals) -> Reals:
+        directions = np.eye(grid.dimension)
+        return np.asarray(np.mean([self._at(*np.outer(each, k)) for each in directions], axis=0))
+
     def _scale(self, grid: Grid) -> float:
-        slope = self._slope(grid)
+        slope = self.slope(grid)
         if not self.normalise or slope is None:
             return 1
         if slope < 0:
@@ -79,11 +93,10 @@ class Symbol(Kernel):
         return 1 / slope
 
     @np.errstate(all="ignore")
-    def _slope(self, grid: Grid) -> float | None:
+    def slope(self, grid: Grid) -> float | None:
         """The limit of symbol / k^2, by Richardson extrapolation from waves longer than the box."""
         k = 2 * pi / max(grid.lengths) / np.array([16, 32, 64])
-        along_axes = [self._at(*np.outer(direction, k)) for direction in np.eye(grid.dimension)]
-        ratios = np.mean(along_axes, axis=0) / k**2
+        ratios = self._along_axes(grid, k) / k**2
         coarse, fine = ((4 * ratios[1:] - ratios[:-1]) / 3).tolist()
         if not (0 < abs(fine) < inf and isclose(coarse, fine, rel_tol=1e-4)):
             return None

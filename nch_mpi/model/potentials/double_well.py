@@ -33,6 +33,10 @@ class DoubleWell(Potential):
         u = phi - centre
         return c * u * (u * u - w2)
 
+    def second_derivative(self, phi: Any) -> Any:
+        centre, w2, c = self._shape
+        return c * (3 * (phi - centre) ** 2 - w2)
+
     @property
     def phases(self) -> tuple[float, float]:
         return self.wells

@@ -42,6 +42,10 @@ class FloryHuggins(Potential):
         inner, excess = self._split(phi)
         return self.theta * (np.arctanh(inner) + excess / (1 - inner * inner)) - self.theta_c * phi
 
+    def second_derivative(self, phi: Any) -> Any:
+        inner, _ = self._split(phi)
+        return self.theta / (1 - inner * inner) - self.theta_c
+
     @cached_property
     def phases(self) -> tuple[float, float]:
         """The binodal: the roots of phi = tanh(theta_c phi / theta), by bisection."""
@@ -53,7 +57,7 @@ class FloryHuggins(Potential):
 
     @property
     def curvature(self) -> tuple[float, float]:
-        return self.theta - self.theta_c, self.theta / (1 - self.phases[1] ** 2) - self.theta_c
+        return float(self.second_derivative(0.0)), float(self.second_derivative(self.phases[1]))
 
     @property
     def regularised_beyond(self) -> float:

@@ -25,7 +25,7 @@ class FormulaPotential(Potential):
             return self
         if self.derivative is None and isinstance(self.energy, str):
             raise ValueError("an expression for the energy needs its derivative too")
-        phi, step = self._samples
+        phi, step = self._samples, self._difference_step
         try:
             force = self.force(phi)
         except TypeError:
@@ -57,14 +57,13 @@ class FormulaPotential(Potential):
 
     @cached_property
     def curvature(self) -> tuple[float, float]:
-        phi, step = self._samples
-        second = (self.force(phi + step) - self.force(phi - step)) / (2 * step)
+        second = self.second_derivative(self._samples)
         # Rounded, so that every machine arrives at the same default stabilisers.
         return float(f"{second.min():.6g}"), float(f"{abs(second).max():.6g}")
 
     @property
-    def _samples(self) -> tuple[Reals, float]:
-        return np.linspace(*self.wells, 201), 1e-5 * (self.wells[1] - self.wells[0])
+    def _samples(self) -> Reals:
+        return np.linspace(*self.wells, 201)
 
     @cached_property
     def _formulas(self) -> tuple[Formula, Formula | None]:

@@ -29,6 +29,11 @@ class Potential(Table):
     def force(self, phi: Any) -> Any:
         """F'(phi), likewise."""
 
+    def second_derivative(self, phi: Any) -> Any:
+        """F''(phi), likewise. Only Newton's method and the defaults use it, so a few digits do."""
+        step = self._difference_step
+        return (self.force(phi + step) - self.force(phi - step)) / (2 * step)
+
     @property
     def is_compilable(self) -> bool:
         return True
@@ -47,3 +52,7 @@ class Potential(Table):
     def regularised_beyond(self) -> float:
         """The |phi| past which F is no longer the one that the user asked for."""
         return inf
+
+    @property
+    def _difference_step(self) -> float:
+        return 1e-5 * (self.phases[1] - self.phases[0])

@@ -170,6 +170,9 @@ class ComplexVector:
     def __rsub__(self, other: Any) -> "ComplexVector":
         return ComplexVector(other.real - self.real, other.imag - self.imag)
 
+    def __pos__(self) -> "ComplexVector":
+        return self
+
     def __neg__(self) -> "ComplexVector":
         return self * -1.0
 

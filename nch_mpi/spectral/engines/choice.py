@@ -1,5 +1,6 @@
 """Which of its two paths the tuned engine takes: vector lanes where it can, and else ducc0."""
 
+from collections.abc import Iterator
 from contextlib import closing
 from functools import cache
 from itertools import product
@@ -33,8 +34,17 @@ def obstacle(grid: Grid, is_compilable: bool) -> str | None:
 
 
 def nearest_fast_size(size: int) -> int:
+    return min(_fast_sizes(size), key=lambda fast: (abs(fast - size), -fast))
+
+
+def fast_size_from(least: int) -> int:
+    return min(fast for fast in _fast_sizes(least) if fast >= least and fast % 2 == 0)
+
+
+def _fast_sizes(size: int) -> Iterator[int]:
+    """Enough of them to go beyond `size`."""
     powers = ([prime**n for n in range(size.bit_length() + 1)] for prime in (2, 3, 5))
-    return min(map(prod, product(*powers)), key=lambda fast: (abs(fast - size), -fast))
+    return map(prod, product(*powers))
 
 
 def tuned_engine(layout: Decomposition, threads: int, is_compilable: bool) -> Engine:

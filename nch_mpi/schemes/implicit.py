@@ -1,0 +1,97 @@
+"""The fully implicit scheme, which needs no stabilisers and so holds no interface back."""
+
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+
+from nch_mpi.model.equation import Equation, Level
+from nch_mpi.schemes.adaptive import step_sums
+from nch_mpi.schemes.clock import Step
+from nch_mpi.schemes.integrator import Integrator, Trial
+from nch_mpi.schemes.newton import Newton
+from nch_mpi.schemes.polynomial import ages, blend, value_weights
+from nch_mpi.spectral.fields import Field
+
+# Levels that are much closer together than the step is long would magnify their errors.
+_MOST_GROWTH = 5.0
+# The solver's error, as a share of the guess's. A guess by extrapolation is far the better.
+_STEP_ACCURACY, _STAGE_ACCURACY = 0.002, 1e-8
+
+# R. Alexander's L-stable Runge-Kutta method of order 3 (SIAM J. Numer. Anal. 14, 1977).
+_G = 0.43586652150845899942
+_TABLEAU = np.array(
+    [
+        [_G, 0, 0],
+        [(1 - _G) / 2, _G, 0],
+        [-(6 * _G**2 - 16 * _G + 1) / 4, (6 * _G**2 - 20 * _G + 5) / 4, _G],
+    ]
+)
+_SECOND_ORDER = np.array([_G / (1 - _G), (1 - 2 * _G) / (1 - _G), 0])
+
+
+class Implicit(Integrator):
+    """The backward differentiation formula of order 4, with variable steps.
+
+    The polynomial through phi+ and the last four levels has the slope -m mu(phi+) at the new time.
+    Runge-Kutta steps supply the first levels, and new ones after a leap in dt.
+    """
+
+    name: Literal["implicit"] = "implicit"
+
+    order: ClassVar[int] = 4
+    level_names: ClassVar[tuple[str, ...]] = (
+        "current",
+        "previous",
+        *(f"previous_{n}" for n in (2, 3, 4)),
+    )
+    rings: ClassVar[bool] = False
+    work_fields: ClassVar[int] = 6
+
+    def step(self, equation: Equation, levels: tuple[Level, ...], step: Step) -> Trial:
+        history = [level.modes for level in levels]
+        if len(step.dts) < len(history) or step.dt > _MOST_GROWTH * min(step.dts):
+            return _runge_kutta_step(equation, history[0], step.dt)
+
+        space, past = equation.space, ages(step.dts)[1:]
+        guess = blend(space, history, value_weights(past, 0))
+        tau = 1 / sum(1 / age for age in past[:-1])
+        weights = [w * tau / age for w, age in zip(value_weights(past[:-1], 0), past, strict=False)]
+        newton = Newton(equation, blend(space, history[:-1], weights), tau)
+        phi = newton.solve([guess, history[0]], _STEP_ACCURACY)
+        # The polynomial's slope falls short of the true one by (phi - guess) / the oldest age.
+        error = space.map(_error, phi, guess, tau / past[-1])
+        return _trial(equation, history[0], phi, error, step.dt / tau, step.dt, self.order)
+
+
+def _runge_kutta_step(equation: Equation, start: Field, dt: float) -> Trial:
+    """Each stage is the start plus a sum of slopes, and so a blend of the stages before it."""
+    space, stages = equation.space, [start]
+
+    def without_its_own_slope(row: Any) -> Field:
+        count = len(stages) - 1
+        weights = np.linalg.solve(_TABLEAU[:count, :count].T, row[:count]).tolist()
+        return blend(space, stages, [1 - sum(weights), *weights])
+
+    for row in _TABLEAU:
+        newton = Newton(equation, without_its_own_slope(row), _G * dt)
+        stages.append(newton.solve([stages[-1]], _STAGE_ACCURACY))
+    phi = stages.pop()
+    error = space.map(_error, without_its_own_slope(_SECOND_ORDER), phi, 1.0)
+    return _trial(equation, start, phi, error, 1.0, dt, order=2)
+
+
+def _trial(
+    equation: Equation, old: Field, new: Field, error: Field, gain: float, dt: float, order: int
+) -> Trial:
+    operands = new, old, error, gain, equation.pattern(old), equation.mobility, dt
+    return Trial(new, equation.space.mean(_step_sums, *operands), order)
+
+
+def _error(better: Any, worse: Any, share: Any) -> Any:
+    return share * (better - worse)
+
+
+def _step_sums(new: Any, old: Any, error: Any, gain: Any, pattern: Any, m: Any, dt: Any) -> Any:
+    """In the end, later steps make `gain` times as much of the error, as if p were added to mu."""
+    p = np.where(m > 0, error * (-gain / (dt * m)), 0)
+    return step_sums(error, pattern, p, new - old, dt * m)
