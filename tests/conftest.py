@@ -5,6 +5,7 @@ import shutil
 import sys
 import tempfile
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -17,6 +18,7 @@ from nch_mpi.parallel.collective import abort  # noqa: E402
 from nch_mpi.parallel.launcher import find_launcher  # noqa: E402
 from nch_mpi.parallel.world import world  # noqa: E402
 from nch_mpi.run.solver import Solver  # noqa: E402
+from nch_mpi.run.start import run_in_folder  # noqa: E402
 
 LAUNCHER = find_launcher()
 
@@ -50,6 +52,22 @@ def solver_for(comm):
     yield make
     for solver in made:
         solver.close()
+
+
+@pytest.fixture
+def run(comm):
+    """Launch a case into a folder from this process. `after_step` is given the solver."""
+
+    def launch(case, folder, on=comm, after_step=lambda _: None, **options):
+        solver = Solver(case, on)
+        observer = SimpleNamespace(is_due=lambda _: True, observe=after_step)
+        try:
+            return run_in_folder(solver, folder, observers=[observer], **options)
+        finally:
+            solver.close()
+
+    yield launch
+    comm.Barrier()
 
 
 @pytest.hookimpl(tryfirst=True)

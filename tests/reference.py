@@ -3,6 +3,8 @@
 import itertools
 
 import numpy as np
+from scipy.integrate import solve_ivp
+from scipy.sparse import diags
 
 
 class Box:
@@ -47,6 +49,15 @@ class Box:
         axes = tuple(range(field.ndim))
         shifts = itertools.product(*map(range, self.shape))
         return self.cell * sum(kernel[shift] * np.roll(field, shift, axes) for shift in shifts)
+
+    def solve(self, phi, end, mu, mobility):
+        """phi at the end of phi_t = -mobility mu(phi), by SciPy. The mobility is a symbol."""
+
+        def rate(_, values):
+            return -self.apply(mobility, mu(values.reshape(self.shape))).ravel()
+
+        found = solve_ivp(rate, (0, end), phi.ravel(), "DOP853", rtol=1e-12, atol=1e-14)
+        return found.y[:, -1].reshape(self.shape)
 
     def norm(self, field):
         return np.sqrt(self.cell * (field**2).sum())
@@ -93,3 +104,21 @@ def modified_energy(box, levels, dt, stiffness, interaction, a0=2.0, a1=5.0):
         + (27 / 8 * m0_squared * dt + a0 / 2 + 1 / 4 + interaction / 8) * box.norm(new - now) ** 2
         - box.cell / 4 * ((half**2 + half * breve + breve**2) * (new - now) ** 2).sum()
     )
+
+
+def radial_nucleus(radius, times):
+    """PFHub 8a's mean phi, by finite volumes in r and SciPy's Radau."""
+    faces = np.linspace(0, 50, 4001)
+    r, h = (faces[1:] + faces[:-1]) / 2, faces[1]
+
+    def rate(_, phi):
+        flux = faces * np.diff(phi, prepend=phi[0], append=phi[-1]) / h
+        well = phi * (1 - phi)
+        return np.diff(flux) / (r * h) - 2 * well * (1 - 2 * phi) + 2**0.5 * well**2
+
+    start = (1 - np.tanh((r - radius) / 2**0.5)) / 2
+    bands = diags([1.0, 1.0, 1.0], [-1, 0, 1], (len(r), len(r)))
+    found = solve_ivp(
+        rate, (0, times[-1]), start, "Radau", times, rtol=1e-7, atol=1e-9, jac_sparsity=bands
+    )
+    return 2 * np.pi * h * r @ found.y / 100**2

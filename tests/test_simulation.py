@@ -72,10 +72,8 @@ def test_two_simulations_side_by_side_on_split_communicators(comm, shared_path):
 def test_every_model_stops_on_a_signal_and_restarts_exactly(comm, shared_path, model):
     if comm.size > 2:
         pytest.skip("one rank and two cover it")
-    case, handler = (
-        model.case(20, time={"end": 1e-4, "tolerance": 1e-3}),
-        signal.getsignal(signal.SIGUSR1),
-    )
+    case = model.case(20, time={"end": 1e-4, "tolerance": 1e-3, "dt_max": 1e-5})
+    handler = signal.getsignal(signal.SIGUSR1)
     with Simulation(case) as unbroken, Simulation(case) as first, Simulation(case) as second:
         unbroken.advance()
         first.attach(lambda _: signal.raise_signal(signal.SIGUSR1), every=7)

@@ -27,7 +27,8 @@ def energy_figure(runs: Runs, window: Window | None) -> Figure:
             text = f"${law.b:.4g}\\,t^{{{law.m:.3f}}}$ over {span[0]:.3g} to {span[1]:.3g}"
             axes.plot(span, law(span), "k--", linewidth=1)
             axes.lines[-2].set_label(f"{label}: {text}")
-    axes.legend(title="dashed: power-law fit", fontsize="small", title_fontsize="small")
+    title = "dashed: power-law fit" if len(axes.lines) > len(runs) else None
+    axes.legend(title=title, fontsize="small", title_fontsize="small")
     return figure
 
 
@@ -73,11 +74,12 @@ def structure_figure(runs: Runs) -> Figure:
 
 def _fit_if_possible(run: Run, window: Window | None) -> PowerLaw | None:
     try:
-        return fit_energy(run, window)
+        law = fit_energy(run, window)
     except InputError:
         if window:
             raise
         return None
+    return law if window or law.is_supported else None
 
 
 def _draw(axes: Axes, run: Run, values: Reals, label: str) -> None:

@@ -1,6 +1,9 @@
 """The power law E = b t^m."""
 
+from contextlib import suppress
 from dataclasses import dataclass
+from itertools import chain
+from math import log
 
 import numpy as np
 
@@ -12,6 +15,9 @@ Window = tuple[float, float]
 
 _USUAL_WINDOW = 1.0, 100.0
 _SAMPLES = 200
+_ENDS_PER_DECADE = 10
+# In ln E: the least fall over a window, and how far the run may stray from its fit.
+_LEAST_FALL, _MOST_MISFIT, _MOST_MISFIT_PER_FALL = 0.1, 0.07, 0.05
 
 
 @dataclass(frozen=True)
@@ -19,13 +25,22 @@ class PowerLaw:
     b: float
     m: float
     window: Window
+    misfit: float  # The largest gap between the run and the law, in ln E.
+
+    @property
+    def is_supported(self) -> bool:
+        """Whether the run follows it for a decade or more."""
+        span = log(self.window[1] / self.window[0])
+        fall = -self.m * span
+        is_close = self.misfit <= min(_MOST_MISFIT, _MOST_MISFIT_PER_FALL * fall)
+        return span > 0.999 * log(10) and fall > _LEAST_FALL and is_close
 
     def __call__(self, time: Reals) -> Reals:
         return self.b * time**self.m
 
 
 def fit_energy(run: Run, window: Window | None = None) -> PowerLaw:
-    """By default over 1 <= t <= 100, or as much of that as there is, or else the last decade."""
+    """By default over a window that the run supports, if it has any."""
     time, energy = run.diagnostics["time"], run.diagnostics["energy"]
     try:
         return fit_power_law(time[time > 0], energy[time > 0], window)
@@ -37,7 +52,9 @@ def fit_power_law(time: Reals, values: Reals, window: Window | None) -> PowerLaw
     """Least squares in the logarithms, at times even in log t, so that each decade counts alike."""
     if len(time) < 2:
         raise InputError("it has fewer than two rows after t = 0")
-    first, last = window or _default_window(time)
+    if window is None:
+        return _supported_law(time, values) or fit_power_law(time, values, _last_resort(time))
+    first, last = window
     if not time[0] <= first < last <= time[-1]:
         raise InputError(
             f"the window {first:g} to {last:g} must lie within {time[0]:g} to {time[-1]:g}"
@@ -48,9 +65,23 @@ def fit_power_law(time: Reals, values: Reals, window: Window | None) -> PowerLaw
     log_time = np.linspace(np.log(first), np.log(last), _SAMPLES)
     log_values = np.interp(log_time, np.log(time[rows]), np.log(values[rows]))
     m, log_b = np.polyfit(log_time, log_values, 1)
-    return PowerLaw(float(np.exp(log_b)), float(m), (first, last))
+    misfit = abs(log_values - log_b - m * log_time).max()
+    return PowerLaw(float(np.exp(log_b)), float(m), (first, last), float(misfit))
 
 
-def _default_window(time: Reals) -> Window:
+def _supported_law(time: Reals, values: Reals) -> PowerLaw | None:
+    """Over the paper's usual window if that will do, and else over the longest that will."""
+    count = int(_ENDS_PER_DECADE * np.log10(time[-1] / time[0]) + 1e-9)
+    ends = np.maximum(time[-1] * 10 ** (-np.arange(count + 1) / _ENDS_PER_DECADE), time[0]).tolist()
+    widths = range(count, _ENDS_PER_DECADE - 1, -1)
+    windows = ((ends[i + width], ends[i]) for width in widths for i in range(count + 1 - width))
+    for window in chain([_USUAL_WINDOW], windows):
+        with suppress(InputError):
+            if (law := fit_power_law(time, values, window)).is_supported:
+                return law
+    return None
+
+
+def _last_resort(time: Reals) -> Window:
     first, last = max(_USUAL_WINDOW[0], time[0]), min(_USUAL_WINDOW[1], time[-1])
     return (first, last) if last >= 2 * first else (max(time[0], time[-1] / 10), time[-1])

@@ -17,3 +17,5 @@ def command(paths: tuple[Path, ...], window: tuple[float, float] | None) -> None
         law = fit_energy(open_run(path), window)
         first, last = law.window
         click.echo(f"{path}: b = {law.b:.5g}, m = {law.m:.4f} over {first:g} <= t <= {last:g}")
+        if not (window or law.is_supported):
+            click.echo(f"warning: {path} follows no power law for a decade of time", err=True)

@@ -43,7 +43,8 @@ window_option = click.option(
     "--window",
     type=(float, float),
     metavar="FROM TO",
-    help="The times to fit over.  [default: 1 100, or as much of that as there is]",
+    help="The times to fit over.  [default: 1 100 if the run follows a power law there, and else "
+    "the longest stretch where it does]",
 )
 walltime_option = click.option(
     "--walltime", type=duration, metavar="HH:MM:SS", help="Checkpoint and stop within this time."

@@ -14,8 +14,8 @@ from nch_mpi.schemes.clock import Step
 from nch_mpi.schemes.stepper import Stepper
 from nch_mpi.spectral.fields import Field
 
-# A look costs a third of a fixed step. Before the first, a rough start is still ringing.
-_FIRST_LOOKS, _EVERY = (16, 32), 64
+# Before the first look, a rough start is still ringing.
+_FIRST_LOOKS, LOOK_EVERY = (16, 32), 64
 # Shorter waves ring on for longer, and die out in any case. They count only where they are alone.
 _LONG_WAVES, _SHORT_WEIGHT = 1.5, 1e-6
 
@@ -64,7 +64,7 @@ class Watch:
 
     def _is_regular(self, number: int) -> bool:
         steps = number - self._first_step
-        return steps in _FIRST_LOOKS or steps % _EVERY == 0
+        return steps in _FIRST_LOOKS or steps % LOOK_EVERY == 0
 
     def _warn(self, table: str, text: str) -> None:
         if table not in self.warnings:

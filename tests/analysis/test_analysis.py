@@ -39,6 +39,17 @@ def test_a_fit_weighs_each_decade_alike_however_the_rows_fall():
         fit_power_law(time, time, (1, 1000))
 
 
+@pytest.mark.parametrize("unit", [1e-6, 1, 1e6])
+def test_the_default_window_is_where_the_run_follows_a_power_law(unit):
+    time = np.geomspace(1e-3, 1e7, 500)
+    law = fit_power_law(unit * time, np.clip(time, 200, 2e5) ** -0.3, None)
+    assert law.is_supported
+    assert law.m == pytest.approx(-0.3, abs=0.02)
+    assert 100 <= law.window[0] / unit <= 200 < 2e5 <= law.window[1] / unit <= 4e5
+    for values in 1 + np.exp(-time), np.ones_like(time):
+        assert not fit_power_law(unit * time, values, None).is_supported
+
+
 def test_a_run_that_is_still_writing_opens(runs, tmp_path):
     for name in "run.json", "diagnostics.csv":
         (tmp_path / name).write_bytes((runs[2] / name).read_bytes())

@@ -4,6 +4,7 @@ import pytest
 from nch_mpi import Simulation, load_case
 from nch_mpi.case.gallery import CASES
 from tests.launching import ROOT
+from tests.reference import radial_nucleus
 
 pytestmark = pytest.mark.one_rank
 
@@ -32,3 +33,10 @@ def test_pfhub_1a_matches_the_published_free_energy(comm, shared_path):
     assert table.dtype.names == ("time", "free_energy")
     found = np.interp(list(published), table["time"], table["free_energy"])
     assert found == pytest.approx(list(published.values()), rel=0.015)
+
+
+def test_pfhub_8a_matches_a_radial_solution(comm):
+    with Simulation(load_case(CASES["pfhub-8a"])) as simulation:
+        simulation.advance()
+        mean = simulation.measure().mass / 100**2
+    assert mean == pytest.approx(radial_nucleus(5.05, [200])[0], rel=0.002)

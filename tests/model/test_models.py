@@ -232,18 +232,3 @@ def test_flory_huggins_is_smooth_and_unclipped_past_its_cutoff():
         assert potential.force(phi) == pytest.approx(
             (energy(phi + 1e-7) - energy(phi - 1e-7)) / 2e-7, rel=1e-6
         )
-
-
-@one_rank
-@pytest.mark.parametrize("time", [{"dt": 0.001}, {"tolerance": 1e-4}], ids=["fixed", "adaptive"])
-def test_default_stabilisers_follow_the_users_units(solver_for, time):
-    """c = 0.5 + 0.2 phi, with 0.032 of the energy, obeys the same equation at mobility 1 / 0.8."""
-    scaled = small_case(
-        model={"epsilon": 0.15 * 0.8**0.5, "mobility": 1 / 0.8},
-        potential={"wells": [0.3, 0.7], "height": 0.008},
-        initial={"type": "random", "mean": 0.52, "amplitude": 0.08, "seed": 7},
-        time={"end": 0.1} | time,
-    )
-    paper, own = solver_for(small_case(time={"end": 0.1} | time)), solver_for(scaled)
-    np.testing.assert_allclose(finish(own), 0.5 + 0.2 * finish(paper), atol=1e-10)
-    assert own.measure().energy == pytest.approx(0.032 * paper.measure().energy)

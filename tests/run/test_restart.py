@@ -23,7 +23,12 @@ CLOCKS = {
     "adaptive": {"end": 0.0001, "tolerance": 0.01},
 }
 OUTPUT = {"diagnostics_every": 3, "snapshot_times": [0, 0.00005, 0.0015, 0.005, 0.0101]}
-SCHEMES = [{"name": "cn2"}, {"name": "bdf2", "start": "second-order"}, {"name": "first-order"}]
+SCHEMES = [
+    {"name": "cn2"},
+    {"name": "bdf2", "start": "second-order"},
+    {"name": "first-order"},
+    {"name": "implicit"},
+]
 
 
 class Crash(Exception):

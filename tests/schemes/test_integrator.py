@@ -1,7 +1,6 @@
 """A scheme that the package has never heard of works on its seams alone."""
 
 import pytest
-from scipy.integrate import solve_ivp
 
 from nch_mpi.case.parallel import ENGINES
 from tests.cases import SMOOTH, field_of, finish, orders, small_case, square
@@ -29,13 +28,9 @@ def test_etd2_converges_to_an_independent_solution(solver_for, engine):
     box, first = Box.of(fixed[0].case), field_of(fixed[0])
     stiffness = 0.15**2 * box.symbol(box.gaussian(0.2))
 
-    def rate(_, values):
-        phi = values.reshape(box.shape)
-        return -box.apply(box.k2, phi**3 - phi + box.apply(stiffness, phi)).ravel()
-
-    exact = solve_ivp(rate, (0, 0.02), first.ravel(), "DOP853", rtol=1e-11, atol=1e-13).y[:, -1]
+    exact = box.solve(first, 0.02, lambda phi: phi**3 - phi + box.apply(stiffness, phi), box.k2)
     transforms = count_transforms(fixed[1])
-    errors = [abs(finish(each).ravel() - exact).max() for each in fixed]
+    errors = [abs(finish(each) - exact).max() for each in fixed]
     assert orders(errors) == pytest.approx(2, abs=0.1)
     assert len(transforms) == 4 * 100 + 1  # The last is for the field that was compared.
-    assert abs(finish(solver(tolerance=1e-5)).ravel() - exact).max() < 1e-4
+    assert abs(finish(solver(tolerance=1e-5)) - exact).max() < 1e-4

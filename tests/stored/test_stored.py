@@ -12,6 +12,7 @@ import pytest
 from nch_mpi import Simulation, load_case, open_run
 from nch_mpi.io.checkpoint import Checkpoint
 from nch_mpi.parallel.collective import on_root
+from tests.cases import small_case
 from tests.launching import python
 from tests.reference import Box, evolve
 
@@ -59,3 +60,14 @@ def test_a_script_for_the_first_release_finds_the_same(tmp_path, ranks):
     for name, values in expected.items():
         got, wanted = np.array([found[name], values], dtype=float)  # None becomes NaN.
         np.testing.assert_allclose(got, wanted, rtol=1e-12, atol=1e-13, err_msg=name)
+
+
+def test_a_run_goes_on_with_the_stabilisers_that_it_stored(comm, shared_path):
+    """The first release's default A1 was 5 M (c/2)^2, whatever the unit of length."""
+
+    def run(end, **scheme):
+        model = {"epsilon": 0.15, "mobility": 2}
+        with Simulation(small_case(model=model, scheme=scheme, time={"end": end, "dt": 1e-4})) as s:
+            return s.run(shared_path)["case"]["scheme"]["a1"]
+
+    assert run(0.001, a1=10) == run(0.002) == 10

@@ -1,13 +1,15 @@
-"""What default diagnostics and adaptive steps add to a fixed step, on one rank."""
+"""What default diagnostics, adaptive steps and the watch add to a fixed step, on one rank."""
 
 import sys
 from functools import partial
 from math import prod
-from statistics import geometric_mean
+from statistics import geometric_mean, median
+from time import perf_counter
 
 from mpi4py import MPI
 
 from nch_mpi.run.solver import Solver
+from nch_mpi.run.watch import LOOK_EVERY
 from tools.benchmarks import harness
 from tools.benchmarks.harness import WORLD, print_row, ratio
 
@@ -25,8 +27,18 @@ def ten_steps(solver: Solver) -> None:
             solver.measure()
 
 
+def watching(solver: Solver) -> float:
+    """The share that looks add to the steps between them, by timing each step of a few cycles."""
+    seconds: dict[bool, list[float]] = {True: [], False: []}
+    for _ in range(5 * LOOK_EVERY):
+        began = perf_counter()
+        solver.step()
+        seconds[solver.now.number % LOOK_EVERY == 0].append(perf_counter() - began)
+    return (median(seconds[True]) / median(seconds[False]) - 1) / LOOK_EVERY
+
+
 def main(sizes: list[str]) -> None:
-    harness.print_header("grid", "with diagnostics / without", "adaptive / fixed")
+    harness.print_header("grid", "with diagnostics / without", "adaptive / fixed", "watched / not")
     rows = []
     for size in sizes or harness.HEADLINE_SIZES:
         shape, tasks = harness.parse_size(size), dict.fromkeys(VARIANTS)
@@ -38,7 +50,9 @@ def main(sizes: list[str]) -> None:
         rows.append(
             [ratio(seconds[name], seconds["fixed"]) for name in ("diagnostics", "adaptive")]
         )
-        print_row([size, *rows[-1]])
+        rows[-1].append(1 + watching(tasks["fixed"].args[0]) if WORLD.rank == 0 else 1.0)
+        harness.rest_until_all_arrive()
+        print_row([size, *(f"{value:.3f}" for value in rows[-1])])
     print_row(["geometric mean", *map(geometric_mean, zip(*rows, strict=True))])
 
 
