@@ -17,6 +17,7 @@ from nch_mpi.io.figures import new_axes, new_figure, save
 from nch_mpi.io.folder import Folder
 from nch_mpi.parallel.collective import Comm, log, on_root
 from nch_mpi.run.batch import run_batch
+from nch_mpi.schemes.timing import LEAST_TOLERANCE
 from nch_mpi.wording import format_shape, markdown_table
 
 _LEAN = {"output": {"diagnostics_every": 1000}, "checkpoint.keep": 1, "parallel.process_grid": None}
@@ -37,7 +38,7 @@ class Study(ABC):
 
 
 class TimeStudy(Study):
-    """The case's own steps, then halved again and again. The reference's are 8 times finer."""
+    """The case's own steps, then halved again and again."""
 
     size_name = "mean dt"
 
@@ -45,10 +46,11 @@ class TimeStudy(Study):
         self._case = case
         self._divisors = [2**level for level in range(levels)]
         self.expected_order = case.scheme.order
+        self._beyond = 8 if case.scheme.order <= 2 else 3  # By which the reference is finer still.
 
     def cases(self, root: Path) -> dict[str, Case]:
         cases = {f"dt_over_{divisor}": self._refined(divisor) for divisor in self._divisors}
-        return cases | {_REFERENCE: self._refined(8 * self._divisors[-1])}
+        return cases | {_REFERENCE: self._refined(self._beyond * self._divisors[-1])}
 
     def levels(self, root: Path) -> list[tuple[str, float]]:
         span = self._case.time.end - self._case.time.start
@@ -62,6 +64,11 @@ class TimeStudy(Study):
                 stage[key] /= divisor
         if "tolerance" in time:
             time["tolerance"] /= divisor ** ((self.expected_order or 0) + 1)
+            if time["tolerance"] < LEAST_TOLERANCE:
+                raise InputError(
+                    f"the finest run would need a tolerance below {LEAST_TOLERANCE:g}; ask for "
+                    "fewer --levels, or start from a larger time.tolerance"
+                )
         return changed(self._case, _LEAN | {"time": time})
 
 

@@ -7,6 +7,7 @@ from nch_mpi.case.schema import Case
 from nch_mpi.model.scales import Scales
 from nch_mpi.schemes.adaptive import StepSums
 from nch_mpi.schemes.clock import Step
+from nch_mpi.schemes.timing import LEAST_TOLERANCE
 from nch_mpi.wording import round_down
 
 _MOST_LAG = 0.05
@@ -90,7 +91,7 @@ def _advice(case: Case, dt: float, factor: float, missed: float = 1.0) -> str:
     else:
         # Where dt is still growing, a step misses far less than the tolerance allows.
         tolerance = min(case.time.tolerance, missed) * shortening ** (order + 1)
-        text = f"time.tolerance = {max(round_down(tolerance), 1e-12):g}"
+        text = f"time.tolerance = {max(round_down(tolerance), LEAST_TOLERANCE):g}"
         if case.time.dt_min:
             text += " with no dt_min"
     if any(case.scheme.stabilisers):

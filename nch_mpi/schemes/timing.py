@@ -11,6 +11,7 @@ from nch_mpi.model.settings import NonNegative, Positive, Real, Table
 STEP_KEYS = ("dt", "schedule", "tolerance")
 # Beyond this, one step is lost in the round-off of the time.
 MAX_STEPS = 1e12
+LEAST_TOLERANCE = 1e-12
 
 
 class Stage(Table):
@@ -23,7 +24,7 @@ class Timing(Table):
     end: Positive
     dt: Positive | None = None
     schedule: tuple[Stage, ...] | None = None
-    tolerance: Annotated[Real, Field(ge=1e-12, le=0.1)] | None = None
+    tolerance: Annotated[Real, Field(ge=LEAST_TOLERANCE, le=0.1)] | None = None
     dt_min: Positive | None = None
     dt_max: Positive | None = None
 
