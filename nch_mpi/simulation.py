@@ -29,6 +29,7 @@ from nch_mpi.run.solver import Solver
 from nch_mpi.run.start import run_in_folder
 from nch_mpi.schemes.clock import Step
 from nch_mpi.schemes.times import slack
+from nch_mpi.spectral.droplets import Droplets
 from nch_mpi.spectral.operators import Operators
 
 if TYPE_CHECKING:
@@ -155,7 +156,7 @@ class Simulation:
             modes = old.space.view(old.state.levels[0].modes).whole()
             new = Solver(case, old.comm)
             new.start(new.space.field("modes", modes), self._here())
-            if new.conditions.warnings() != old.conditions.warnings():
+            if new.first_warnings() != old.first_warnings():
                 new.warn()
             self._current.solver = new
             if self.steps:
@@ -177,6 +178,11 @@ class Simulation:
         with self._started() as solver:
             mu = solver.equation.chemical_potential(solver.state.levels[0])
             return solver.space.view(mu).whole()
+
+    def droplets(self) -> Droplets:
+        """Their count, volumes, radii, mean radius and volume fraction, the same on every rank."""
+        with self._started() as solver:
+            return solver.droplets()
 
     def gather(self) -> Reals | None:
         """The whole field on the root, which must have room for it, and None elsewhere."""

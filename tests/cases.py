@@ -116,8 +116,12 @@ def fingerprint(folder):
 
 def assert_same_output(folder, expected):
     """The table, the snapshots and their list, bit for bit."""
-    for name in "diagnostics.csv", "snapshots.xdmf":
-        assert (folder / name).read_text() == (expected / name).read_text()
+    for path in (
+        expected / "diagnostics.csv",
+        *expected.glob("droplets.csv"),
+        expected / "snapshots.xdmf",
+    ):
+        assert (folder / path.name).read_text() == path.read_text()
     for got, wanted in zip(read_snapshots(folder), read_snapshots(expected), strict=True):
         assert got[:2] == wanted[:2]
         assert got[2].tobytes() == wanted[2].tobytes()

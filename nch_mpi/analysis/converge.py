@@ -110,7 +110,13 @@ def converge(
     study: Study, root: Path, comm: Comm, overwrite: bool = False, deadline: float = inf
 ) -> bool:
     """Returns whether every run is finished, and the report written."""
-    if not run_batch(study.cases(root), root, comm, overwrite=overwrite, deadline=deadline):
+    cases = study.cases(root)
+    if cases[_REFERENCE].model.thermal_energy:
+        raise InputError(
+            "model.thermal_energy: each step and grid draws other noise, so the fields cannot "
+            "converge. Set it to 0, or compare averages between runs"
+        )
+    if not run_batch(cases, root, comm, overwrite=overwrite, deadline=deadline):
         return False
     names, sizes = zip(*on_root(comm, lambda: study.levels(root)), strict=True)
     result = refinement(list(sizes), [root / name for name in names], root / _REFERENCE, comm)

@@ -21,7 +21,7 @@ def energy_figure(runs: Runs, window: Window | None) -> Figure:
     figure = new_figure()
     axes = new_axes("time", "energy", figure)
     for label, run in runs.items():
-        _draw(axes, run, run.diagnostics["energy"], label)
+        draw(axes, run.diagnostics["time"], run.diagnostics["energy"], label)
         if law := _fit_if_possible(run, window):
             span = np.array(law.window)
             text = f"${law.b:.4g}\\,t^{{{law.m:.3f}}}$ over {span[0]:.3g} to {span[1]:.3g}"
@@ -38,7 +38,7 @@ def mass_figure(runs: Runs) -> Figure:
     axes.set_yscale("linear")
     for label, run in runs.items():
         mass = run.diagnostics["mass"]
-        _draw(axes, run, mass - mass[0], label)
+        draw(axes, run.diagnostics["time"], mass - mass[0], label)
     axes.legend(fontsize="small")
     return figure
 
@@ -47,7 +47,7 @@ def column_figure(runs: Runs, column: str, title: str) -> Figure:
     figure = new_figure()
     axes = new_axes("time", title, figure)
     for label, run in runs.items():
-        _draw(axes, run, run.diagnostics[column], label)
+        draw(axes, run.diagnostics["time"], run.diagnostics[column], label)
     axes.legend(fontsize="small")
     return figure
 
@@ -82,8 +82,7 @@ def _fit_if_possible(run: Run, window: Window | None) -> PowerLaw | None:
     return law if window or law.is_supported else None
 
 
-def _draw(axes: Axes, run: Run, values: Reals, label: str) -> None:
-    time = run.diagnostics["time"]
+def draw(axes: Axes, time: Reals, values: Reals, label: str) -> None:
     later = time > 0
     if not later.any():
         axes.set_xscale("linear")

@@ -6,13 +6,15 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from nch_mpi.analysis import curves, pictures
+from nch_mpi.analysis import curves, droplet_figures, pictures
 from nch_mpi.analysis.fit import Window
 from nch_mpi.analysis.results import Run
 from nch_mpi.io.figures import plain
 
 
-def standard_figures(runs: Sequence[Run], window: Window | None) -> Iterator[tuple[str, Figure]]:
+def standard_figures(
+    runs: Sequence[Run], window: Window | None, droplets: bool = False
+) -> Iterator[tuple[str, Figure]]:
     """Each with a name for its file."""
     paths = [run.path.resolve() for run in runs]
     base = Path(commonpath([path.parent for path in paths]))
@@ -25,6 +27,9 @@ def standard_figures(runs: Sequence[Run], window: Window | None) -> Iterator[tup
     yield "length", curves.column_figure(labelled, "domain_length", "domain length")
     if any(run.snapshots for run in runs):
         yield "structure_factor", curves.structure_figure(labelled)
+    if droplets or any(run.record["case"]["output"].get("droplets") for run in runs):
+        yield "droplet_radius", droplet_figures.radius_figure(labelled)
+        yield "droplet_sizes", droplet_figures.sizes_figure(labelled)
     for name, run in zip(names, runs, strict=True):
         suffix = "".join(f"_{part}" for part in name.parts) if len(runs) > 1 else ""
         if run.snapshots:

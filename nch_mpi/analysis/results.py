@@ -5,11 +5,14 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from nch_mpi.io.folder import Folder
 from nch_mpi.io.record import read_record
 from nch_mpi.io.snapshots import Snapshot, list_snapshots
 from nch_mpi.io.table import read_table
 from nch_mpi.parallel.blocks import Reals
+from nch_mpi.spectral.droplets import DROPLET_COLUMNS
 
 if TYPE_CHECKING:
     import xarray
@@ -31,6 +34,14 @@ class Run:
     @cached_property
     def snapshots(self) -> list[Snapshot]:
         return list_snapshots(self._folder)
+
+    @cached_property
+    def droplets(self) -> dict[str, Reals]:
+        """The columns of droplets.csv or, if the run wrote none, the same for each snapshot."""
+        if self._folder.droplets.exists():
+            return read_table(self._folder.droplets)
+        rows = [each.droplets().row(each.step, each.time) for each in self.snapshots]
+        return {name: np.array([row[name] for row in rows], float) for name in DROPLET_COLUMNS}
 
     def to_xarray(self) -> "xarray.Dataset":
         """`phi` over `time`, read as it is indexed, and the table over `diagnostics_time`."""

@@ -3,7 +3,7 @@
 from bisect import bisect_right
 from functools import cached_property
 from math import floor, log10
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
@@ -11,6 +11,7 @@ from nch_mpi.model.settings import Count, NonNegative, Positive, Table, as_list
 from nch_mpi.schemes.clock import Step
 from nch_mpi.schemes.times import EvenTimes, slack
 from nch_mpi.schemes.timing import Timing
+from nch_mpi.spectral.droplets import Phase
 
 
 class Cadence(Table):
@@ -85,7 +86,10 @@ class Output(Table):
     diagnostics_every: Count = 10
     diagnostics_times: Times | None = None
     snapshot_times: Times = ()
+    precision: Literal["double", "single"] = "double"
     free_energy_csv: bool = False
+    droplets: bool = False
+    droplet_phase: Phase = "minority"
 
     def wants_row(self, step: Step) -> bool:
         if self.diagnostics_times is None or step.number == 0:

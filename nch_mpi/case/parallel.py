@@ -9,6 +9,7 @@ from nch_mpi.parallel.collective import Comm
 from nch_mpi.spectral.decomposition import Decomposition
 from nch_mpi.spectral.engines.choice import tuned_engine
 from nch_mpi.spectral.engines.plain import PlainEngine
+from nch_mpi.spectral.engines.plain_walls import PlainWallsEngine
 from nch_mpi.spectral.grid import Grid
 from nch_mpi.spectral.space import Space
 
@@ -24,7 +25,7 @@ class Parallel(Table):
     hdf5: Literal["auto", "serial"] = "auto"
 
     def check(self, grid: Grid) -> None:
-        if self.engine == "pfft" and grid.points[0] < 3:
+        if self.engine == "pfft" and grid.points[0] < 3 and not grid.walls:
             raise ValueError("parallel.engine: pfft needs at least 3 points along x")
         if self.process_grid is not None and len(self.process_grid) != grid.dimension - 1:
             axes = " and ".join(grid.axis_names[1:]) or "no axis"
@@ -34,5 +35,5 @@ class Parallel(Table):
         """`is_compilable` says that no formula will call a user's Python function."""
         layout = Decomposition(grid, comm, self.process_grid)
         if self.engine == "pfft":
-            return Space(PlainEngine(layout, self.threads))
+            return Space((PlainWallsEngine if grid.walls else PlainEngine)(layout, self.threads))
         return Space(tuned_engine(layout, self.threads, is_compilable))

@@ -1,20 +1,21 @@
 """The tables of a case. docs/case-file.md describes every key."""
 
 from math import isclose
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from nch_mpi.case.kinds import AnyInitial, AnyKernel, AnyPotential, AnyScheme
 from nch_mpi.case.output import Output
 from nch_mpi.case.parallel import Parallel
-from nch_mpi.model.equation import Model
+from nch_mpi.model.coefficients import Model
 from nch_mpi.model.potentials.double_well import DoubleWell
+from nch_mpi.model.potentials.formula import FormulaPotential
 from nch_mpi.model.scales import Scales
-from nch_mpi.model.settings import Count, CountList, Positive, RealList, Table
+from nch_mpi.model.settings import Count, CountList, Positive, RealList, Table, one_or_several
 from nch_mpi.schemes.cn2 import CrankNicolson
 from nch_mpi.schemes.timing import Timing
-from nch_mpi.spectral.grid import AXES, Grid
+from nch_mpi.spectral.grid import AXES, Boundary, Grid
 
 MAX_SNAPSHOTS = 100_000
 PAPERS_A1 = 5.0
@@ -24,6 +25,16 @@ class GridTable(Grid, Table):
     points: CountList
     lower: RealList
     upper: RealList
+    boundary: Annotated[Boundary | tuple[Boundary, ...], one_or_several(Boundary)] = "periodic"
+
+    @field_validator("boundary")
+    @classmethod
+    def _as_one_word(cls, boundary: Any, info: ValidationInfo) -> Any:
+        if isinstance(boundary, str):
+            return boundary
+        if len(boundary) != (axes := len(info.data.get("points", boundary))):
+            raise ValueError(f"must be one word, or a list of {axes}, one for each axis")
+        return boundary[0] if len(set(boundary)) == 1 else boundary
 
     @model_validator(mode="after")
     def _check_axes(self) -> Self:
@@ -51,20 +62,40 @@ class Case(Table):
     grid: GridTable
     model: Model
     kernel: AnyKernel
+    time: Timing
     potential: AnyPotential = Field(default_factory=DoubleWell)
     initial: AnyInitial
     scheme: AnyScheme = Field(default_factory=CrankNicolson)
-    time: Timing
     output: Output = Field(default_factory=Output)
     checkpoint: Checkpointing = Field(default_factory=Checkpointing)
     parallel: Parallel = Field(default_factory=Parallel)
 
-    @field_validator("kernel", "initial", "parallel")
+    @field_validator("model", "kernel", "initial", "parallel")
     @classmethod
     def _check_against_grid(cls, table: Any, info: ValidationInfo) -> Any:
         if "grid" in info.data:
             table.check(info.data["grid"])
         return table
+
+    @field_validator("potential")
+    @classmethod
+    def _at_the_start(cls, potential: Any, info: ValidationInfo) -> Any:
+        """Its curvature then sets the defaults, which must not depend on time.end."""
+        if not (isinstance(potential, FormulaPotential) and (time := info.data.get("time"))):
+            return potential
+        for moment in time.moments(7) if potential.depends_on_time else ():
+            potential.at(moment).check_derivative()
+        return potential.at(time.start)
+
+    @model_validator(mode="after")
+    def _check_model(self) -> Self:
+        self.model.check_mobility(self.potential)
+        if self.model.thermal_energy and self.time.tolerance:
+            raise ValueError(
+                "time.tolerance: cannot be used with model.thermal_energy, since the error of a "
+                "step cannot be told from its noise, and rejecting steps would bias it; set time.dt"
+            )
+        return self
 
     @field_validator("output")
     @classmethod
@@ -84,6 +115,10 @@ class Case(Table):
     @property
     def scales(self) -> Scales:
         return self.model.scales(self.kernel, self.potential, self.grid)
+
+    def at(self, time: float) -> Self:
+        """The same, with the potential's curvature, and so the scales, of that time."""
+        return self.model_copy(update={"potential": self.potential.at(time)})
 
     def resolved(self, earlier: Self | None = None) -> Self:
         """The same case, with the defaults that depend on other tables filled in.
@@ -108,19 +143,34 @@ class Case(Table):
     def _relative_a1(self) -> float:
         if self.time.tolerance:
             return 1e-4  # Only to damp the ringing that A0 leaves at a steady state.
-        return PAPERS_A1 * (0.1**2 if self.model.conserves_mass else 1)  # Its epsilon is 0.1.
+        return PAPERS_A1 * (0.1**2 if self.model.is_conservative else 1)  # Its epsilon is 0.1.
 
     @property
     def _keeps_papers_a1(self) -> bool:
         """In the paper's own units its A1 serves every epsilon, so that its results stand."""
-        model, curvature = self.model, self.potential.curvature[1]
-        in_its_units = isclose(model.mobility, 1) and isclose(curvature, 2) and model.epsilon < 1
+        mobility, curvature = (
+            self.model.greatest_mobility(self.potential),
+            self.potential.curvature[1],
+        )
+        in_its_units = isclose(mobility, 1) and isclose(curvature, 2) and self.model.epsilon < 1
         return in_its_units and not self.time.tolerance
 
     @property
     def is_papers_equation(self) -> bool:
         """Whether the paper's modified energies and its theorem speak of this case."""
-        return self.potential == DoubleWell() and self.model == Model(epsilon=self.model.epsilon)
+        papers = Model(epsilon=self.model.epsilon, seed=self.model.seed)
+        return self.potential == DoubleWell() and dict(self.model) == dict(papers)
+
+    @property
+    def is_driven(self) -> bool:
+        """Whether anything may raise the energy."""
+        return bool(
+            self.model.source or self.model.thermal_energy or self.potential.depends_on_time
+        )
+
+    @property
+    def is_compilable(self) -> bool:
+        return self.model.is_compilable and self.potential.is_compilable
 
     @property
     def has_modified_energy(self) -> bool:

@@ -16,8 +16,13 @@ from nch_mpi.cli import options
 )
 @options.window_option
 @click.option("--format", "kind", type=click.Choice(["png", "pdf", "svg"]), default="png")
+@click.option("--droplets", is_flag=True, help="Draw them even if the run did not count them.")
 def command(
-    paths: tuple[Path, ...], output: Path | None, window: tuple[float, float] | None, kind: str
+    paths: tuple[Path, ...],
+    output: Path | None,
+    window: tuple[float, float] | None,
+    kind: str,
+    droplets: bool,
 ) -> None:
     """Draw figures of the runs in these folders, finished or not."""
     from nch_mpi.analysis.plot import standard_figures
@@ -25,5 +30,5 @@ def command(
     from nch_mpi.io.figures import save
 
     folder = output or (paths[0] if len(paths) == 1 else Path()) / "plots"
-    for name, figure in standard_figures([open_run(path) for path in paths], window):
+    for name, figure in standard_figures([open_run(path) for path in paths], window, droplets):
         click.echo(save(figure, folder / f"{name}.{kind}"))

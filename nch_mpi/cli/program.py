@@ -21,6 +21,7 @@ COMMANDS = (
     "job",
     "plot",
     "fit",
+    "droplets",
     "movie",
     "converge",
     "reproduce",

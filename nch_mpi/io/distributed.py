@@ -36,6 +36,11 @@ class Share:
     values: "NDArray[Any] | View"
     block: Block
     shape: tuple[int, ...]
+    stored_as: type | None = None  # If not as its values are.
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return np.dtype(self.stored_as or self.values.dtype)
 
     def parts(self, most_bytes: int = 0) -> list[tuple[Block, Block]]:
         """Contiguous parts of the block, each with its place in the global array."""
@@ -69,7 +74,7 @@ class Storage:
 
         def lay_out() -> None:
             with atomic.writing(path):
-                size = sum(prod(s.shape) * s.values.dtype.itemsize for s in shares.values())
+                size = sum(prod(s.shape) * s.dtype.itemsize for s in shares.values())
                 # HDF5 does not always survive a full disk, so the room is tried out first.
                 atomic.claim_space(partial, size + _METADATA_BYTES)
                 with explaining("write", path), open_file(partial, "w") as file:
@@ -176,7 +181,7 @@ def sample(share: Share, part: Block, comm: Comm) -> NDArray[Any]:
 def _contents(shares: Shares) -> Iterator[tuple[str, Block, NDArray[Any]]]:
     for name, share in shares.items():
         for part, place in share.parts():
-            yield name, place, np.ascontiguousarray(share.values[part])
+            yield name, place, np.ascontiguousarray(share.values[part], share.dtype)
 
 
 def _send_to_root(shares: Shares, comm: Comm) -> None:
@@ -198,7 +203,7 @@ def _create_dataset(file: h5py.File, name: str, share: Share) -> None:
     creation.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
     creation.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
     creation.set_obj_track_times(False)
-    kind = h5py.h5t.py_create(share.values.dtype)
+    kind = h5py.h5t.py_create(share.dtype)
     h5py.h5d.create(file.id, name.encode(), kind, h5py.h5s.create_simple(share.shape), creation)
 
 
@@ -218,7 +223,7 @@ def _transfer(
         in_memory.select_none()
         in_file.select_none()
     if action == "write":
-        values = np.ascontiguousarray(share.values[part[0]]) if part else values
+        values = np.ascontiguousarray(share.values[part[0]], share.dtype) if part else values
         dataset.write(in_memory, in_file, values, dxpl=collective)
     else:
         dataset.read(in_memory, in_file, values, dxpl=collective)

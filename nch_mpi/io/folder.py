@@ -29,6 +29,7 @@ class Folder:
         self.path = path
         self.record = path / "run.json"
         self.table = path / "diagnostics.csv"
+        self.droplets = path / "droplets.csv"
         self.free_energy = path / "free_energy.csv"
         self.xdmf = path / "snapshots.xdmf"
         self.stop_file = path / "STOP"
@@ -43,7 +44,7 @@ class Folder:
         that passes for a whole run.
         """
         numbered = [path for s in (self.checkpoints, self.snapshots) for _, path in s.existing()]
-        named = self.table, self.free_energy, self.xdmf, self.record
+        named = self.table, self.droplets, self.free_energy, self.xdmf, self.record
         return numbered + [path for path in named if path.exists()]
 
     def create(self) -> None:

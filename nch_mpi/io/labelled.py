@@ -21,7 +21,10 @@ except ImportError:
 class _Fields(xarray.backends.BackendArray):
     def __init__(self, snapshots: Sequence[Snapshot], grid: Grid) -> None:
         self._snapshots = snapshots
-        self.shape, self.dtype = (len(snapshots), *grid.shape), np.dtype(np.float64)
+        self.shape, self.dtype = (
+            (len(snapshots), *grid.shape),
+            np.result_type(np.float32, *{s.dtype for s in snapshots}),
+        )
 
     def __getitem__(self, key: indexing.ExplicitIndexer) -> Any:
         support = indexing.IndexingSupport.OUTER_1VECTOR
@@ -31,7 +34,7 @@ class _Fields(xarray.backends.BackendArray):
         numbers, part = np.arange(self.shape[0])[key[0]], key[1:]
         shape = [np.arange(n)[index].shape for n, index in zip(self.shape, key, strict=True)]
         fields = [self._snapshots[number][part] for number in np.ravel(numbers)]
-        return np.reshape(fields, sum(shape, start=()))
+        return np.array(fields, self.dtype).reshape(sum(shape, start=()))
 
 
 def fields_array(case: dict[str, Any], snapshots: Sequence[Snapshot]) -> xarray.DataArray:

@@ -14,6 +14,7 @@ from nch_mpi.parallel.blocks import Block, Reals, ceiling
 from nch_mpi.spectral.grid import AXES, Grid
 
 _MOST_PIXELS = 1024
+_WALL_POINTS = 3
 _COLOURS = "RdBu_r"
 
 
@@ -57,7 +58,7 @@ class Plane:
     def draw(self, axes: Axes, values: Reals, time: float, scale: ScalarMappable) -> None:
         grid, title = self.grid, f"t = {time:.5g}"
         edges = [
-            (grid.lower[a] - grid.spacing[a] / 2, grid.upper[a] - grid.spacing[a] / 2)
+            grid.nodes(a)[0] - grid.spacing[a] / 2 + np.array([0, grid.lengths[a]])
             for a in self._shown
         ]
         if grid.dimension == 1:
@@ -69,6 +70,9 @@ class Plane:
             image = axes.imshow(values, scale.cmap, origin="lower", extent=extent)
             image.set_clim(*scale.get_clim())
             axes.set_ylabel(AXES[self._shown[1]])
+        for axis, sides in zip(self._shown, (("left", "right"), ("bottom", "top")), strict=False):
+            for side in sides if axis in grid.walls else ():
+                axes.spines[side].set_linewidth(_WALL_POINTS)
         if grid.dimension == 3:
             middle = grid.nodes(self.normal)[grid.points[self.normal] // 2]
             title += f", {AXES[self.normal]} = {middle:.3g}"

@@ -12,7 +12,7 @@ from nch_mpi.errors import InputError
 from nch_mpi.io import atomic
 from nch_mpi.io.folder import Folder
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 Record = dict[str, Any]
 
 

@@ -3,14 +3,18 @@
 import json
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, get_args
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from nch_mpi.errors import InputError
 from nch_mpi.io.folder import Folder
 from nch_mpi.io.hdf5 import reading
-from nch_mpi.parallel.blocks import Reals
+from nch_mpi.parallel.blocks import Reals, pieces
+from nch_mpi.spectral.droplets import SLAB_POINTS, Droplets, Phase, Threshold, droplets_in_slabs
+from nch_mpi.spectral.grid import Grid
+from nch_mpi.wording import suggestion
 
 if TYPE_CHECKING:
     import xarray
@@ -22,6 +26,7 @@ class Snapshot:
     path: Path
     time: float
     step: int
+    dtype: np.dtype[Any]
 
     def __getitem__(self, index: Any) -> Reals:
         """Read that part of phi[z, y, x] alone. `snapshot[...]` is all of it."""
@@ -35,6 +40,22 @@ class Snapshot:
         """The shells' wavenumbers k, and S(k)."""
         with reading(self.path) as file:
             return file["k"][...], file["structure_factor"][...]
+
+    def droplets(self, phase: Phase | None = None) -> Droplets:
+        """Their count, volumes, radii, mean radius and volume fraction, read a slab at a time."""
+        case = self._case()
+        grid, phase = Grid(**case["grid"]), phase or case["output"].get("droplet_phase", "minority")
+        if phase not in get_args(Phase):
+            raise InputError(
+                f"the phase {phase!r} is unknown; {suggestion(phase, get_args(Phase))}"
+            )
+        with reading(self.path) as file:
+            phi = file["phi"]
+            # Flory-Huggins is the one potential without wells, and its phases are opposites.
+            phases = file.attrs.get("phases", case["potential"].get("wells", (-1, 1)))
+            parts = pieces(grid.shape, SLAB_POINTS) if phase == "minority" else ()
+            mean = sum(phi[part].sum(dtype=float) for part in parts) / grid.size
+            return droplets_in_slabs(phi.__getitem__, grid, Threshold.of(phase, phases, mean))
 
     def plot(self) -> "Figure":
         """The field or, in 3-D, its middle plane across z."""
@@ -58,5 +79,6 @@ def list_snapshots(folder: Folder) -> list[Snapshot]:
     snapshots = []
     for _, path in folder.snapshots.existing():
         with reading(path) as file:
-            snapshots.append(Snapshot(path, float(file.attrs["time"]), int(file.attrs["step"])))
+            time, step = float(file.attrs["time"]), int(file.attrs["step"])
+            snapshots.append(Snapshot(path, time, step, file["phi"].dtype))
     return snapshots

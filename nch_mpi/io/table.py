@@ -1,7 +1,7 @@
-"""diagnostics.csv: a row of measurements every few steps."""
+"""diagnostics.csv and droplets.csv: a row of measurements every few steps."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -30,6 +30,10 @@ def write_free_energy(table: Path, path: Path) -> None:
     atomic.write_text(path, "time,free_energy\n" + "".join(f"{t!r},{e!r}\n" for t, e in rows))
 
 
+def csv_line(cells: Iterable[float | None]) -> str:
+    return ",".join("" if cell is None else repr(cell) for cell in cells)
+
+
 class TableWriter:
     """Used by one rank. Each row reaches the file at once, so the table can be watched."""
 
@@ -43,11 +47,10 @@ class TableWriter:
             size = 0 if last_step is None else self._scan(last_step)
             self._file.truncate(size)
         if size == 0:
-            self._write_line(columns)
+            self._write_line(",".join(columns))
 
     def append(self, row: Mapping[str, float | None]) -> None:
-        cells = (row.get(column) for column in self._columns)
-        self._write_line(["" if cell is None else repr(cell) for cell in cells])
+        self._write_line(csv_line(map(row.get, self._columns)))
 
     def sync(self) -> None:
         with atomic.writing(self._path):
@@ -72,8 +75,8 @@ class TableWriter:
                 self.last_step = int(step) if step.isdigit() else self.last_step
         return size
 
-    def _write_line(self, cells: Sequence[str]) -> None:
-        line = (",".join(cells) + "\n").encode()
+    def _write_line(self, text: str) -> None:
+        line = f"{text}\n".encode()
         with atomic.writing(self._path):
             while line:
                 line = line[self._file.write(line) :]

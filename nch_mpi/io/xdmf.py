@@ -6,6 +6,7 @@ from pathlib import Path
 from xml.sax.saxutils import escape
 
 from nch_mpi.io import atomic
+from nch_mpi.io.snapshots import Snapshot
 from nch_mpi.spectral.grid import Grid
 
 _HEAD = """\
@@ -23,7 +24,7 @@ _SNAPSHOT = """\
      <DataItem Format="XML" NumberType="Float" Precision="8" Dimensions="3">{spacing}</DataItem>
     </Geometry>
     <Attribute Name="phi" AttributeType="Scalar" Center="Node">
-     <DataItem Format="HDF" NumberType="Float" Precision="8" Dimensions="{shape}">{path}:/phi</DataItem>
+     <DataItem Format="HDF" NumberType="Float" Precision="{precision}" Dimensions="{shape}">{path}:/phi</DataItem>
     </Attribute>
    </Grid>
 """  # noqa: E501
@@ -43,21 +44,23 @@ class XdmfSeries:
             key: " ".join(map(repr, (*[filler] * missing, *values[::-1])))
             for key, values, filler in (
                 ("shape", grid.points, 1),
-                ("origin", grid.lower, 0.0),
+                ("origin", [float(grid.nodes(axis)[0]) for axis in range(grid.dimension)], 0.0),
                 ("spacing", grid.spacing, grid.spacing[0]),
             )
         }
 
-    def rewrite(self, snapshots: Iterable[tuple[Path, float]]) -> None:
-        entries = "".join(self._entry(*snapshot) for snapshot in snapshots)
+    def rewrite(self, snapshots: Iterable[Snapshot]) -> None:
+        entries = "".join(map(self._entry, snapshots))
         atomic.write_text(self._path, _HEAD + entries + _TAIL)
 
-    def append(self, snapshot: Path, time: float) -> None:
+    def append(self, snapshot: Snapshot) -> None:
         """In place, at a cost that does not grow. Every launch begins with a `rewrite`."""
         with atomic.writing(self._path), self._path.open("r+b") as file:
             file.seek(-len(_TAIL), os.SEEK_END)
-            file.write((self._entry(snapshot, time) + _TAIL).encode())
+            file.write((self._entry(snapshot) + _TAIL).encode())
 
-    def _entry(self, snapshot: Path, time: float) -> str:
-        relative = snapshot.relative_to(self._path.parent).as_posix()
-        return _SNAPSHOT.format(time=time, path=escape(relative), **self._geometry)
+    def _entry(self, snapshot: Snapshot) -> str:
+        path = escape(snapshot.path.relative_to(self._path.parent).as_posix())
+        return _SNAPSHOT.format(
+            time=snapshot.time, path=path, precision=snapshot.dtype.itemsize, **self._geometry
+        )

@@ -3,9 +3,11 @@
 from dataclasses import dataclass
 from math import sqrt
 
-from nch_mpi.model.equation import Model
+from nch_mpi.errors import InputError
+from nch_mpi.model.coefficients import Model
 from nch_mpi.model.kernels.kernel import Survey
 from nch_mpi.model.potentials.potential import Potential
+from nch_mpi.spectral.grid import AXES
 
 _SLOPE_TOLERANCE = 0.01
 _VERDICTS = {True: "holds", False: "fails", None: "is unknown for a symbol"}
@@ -16,6 +18,13 @@ class Conditions:
     model: Model
     potential: Potential
     survey: Survey
+
+    def __post_init__(self) -> None:
+        for axis in self.survey.uneven_walls:
+            raise InputError(
+                f"kernel: is not even in {AXES[axis]}, so it cannot be mirrored in the no-flux "
+                f"walls that grid.boundary puts across {AXES[axis]}"
+            )
 
     @property
     def gamma0(self) -> float:

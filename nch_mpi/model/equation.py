@@ -1,49 +1,23 @@
 """The equation: its linear part, its nonlinear part, mu and the energy."""
 
-from math import sqrt
+from collections.abc import Sequence
+from functools import partial, reduce
 from operator import add, mul, sub
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from nch_mpi.model.coefficients import Model
 from nch_mpi.model.kernels.kernel import Kernel
 from nch_mpi.model.potentials.potential import Potential
-from nch_mpi.model.scales import Scales
-from nch_mpi.model.settings import NonNegative, Positive, Table
+from nch_mpi.model.terms.mobility import VariableMobility
+from nch_mpi.model.terms.source import SourceTerm
+from nch_mpi.model.terms.thermal import ThermalNoise
 from nch_mpi.parallel.collective import maximum
 from nch_mpi.spectral.fields import Field, Reduction, dot
-from nch_mpi.spectral.grid import Grid
 from nch_mpi.spectral.operators import inverse_k2
 from nch_mpi.spectral.space import Space
-
-
-class Model(Table):
-    """With mu = F'(phi) + epsilon^2 L phi + long_range (-Lap)^-1 (phi - mean),
-
-    cahn-hilliard:  phi_t = mobility Lap mu
-    allen-cahn:     phi_t = -mobility mu
-    """
-
-    epsilon: Positive
-    mobility: Positive = 1.0
-    long_range: NonNegative = 0.0
-    dynamics: Literal["cahn-hilliard", "allen-cahn"] = "cahn-hilliard"
-
-    @property
-    def conserves_mass(self) -> bool:
-        return self.dynamics == "cahn-hilliard"
-
-    def mobility_at(self, k2: float) -> float:
-        return self.mobility * (k2 if self.conserves_mass else 1)
-
-    def scales(self, kernel: Kernel, potential: Potential, grid: Grid) -> Scales:
-        low, high = potential.phases
-        # A linear equation has no curvature, so the stiffness of a long wave stands in.
-        curvature = potential.curvature[1] / 2 or (self.epsilon / max(grid.lengths)) ** 2
-        length = kernel.length(grid, curvature / self.epsilon**2)
-        time = 1 / (self.mobility_at(length**-2) * curvature)
-        width = length * sqrt(2 * curvature / (abs(potential.curvature[0]) or curvature))
-        return Scales((low + high) / 2, (high - low) / 2, curvature, length, time, width)
+from nch_mpi.spectral.symbols import as_symbol
 
 
 class Level(NamedTuple):
@@ -52,12 +26,14 @@ class Level(NamedTuple):
     modes: Field
     points: Field
     force: Field  # At the points.
+    time: float
 
 
 class Equation:
     """phi_t = -mobility (force(phi) + stiffness phi), where both factors are diagonal in k.
 
     In the paper, mobility = k^2, force = F' and stiffness = epsilon^2 L. The bracket is mu.
+    A `variable_mobility` and a `forcing` add to that, where the model has them.
     """
 
     def __init__(self, model: Model, kernel: Kernel, potential: Potential, space: Space) -> None:
@@ -73,28 +49,56 @@ class Equation:
         deficit = float(maximum(space.comm, -stiffness.min()))
         self._shift = deficit if deficit > 1e-10 * potential.curvature[1] else 0.0
         stiffness += self._shift
-        self.stiffness = space.symbol(stiffness)
+        self.stiffness = as_symbol(space, stiffness)
 
-        self.mobility: Field | float = model.mobility
-        if model.conserves_mass:
-            self.mobility = space.map(mul, space.k2, model.mobility, cheap=True)
+        self.mobility: Field | float = (greatest := self.scales.mobility)
+        if model.is_conservative:
+            self.mobility = space.map(mul, space.k2, greatest, cheap=True)
+        self.variable_mobility = (
+            VariableMobility(model, greatest, space) if model.has_variable_mobility else None
+        )
+        self.source = SourceTerm(model, space) if model.source else None
+        self.noise = ThermalNoise(model, self.scales, space) if model.thermal_energy else None
 
-    def level(self, modes: Field) -> Level:
+    def level(self, modes: Field, time: float) -> Level:
         space, potential = self.space, self.potential
         points = space.to_points(modes)
-        force = space.map(potential.force, points, cheap=potential.is_cheap)
+        force = space.map(potential.force, points, *self._when(time), cheap=potential.is_cheap)
         if self._shift:
             force = space.map(_shifted_force, force, points, self._shift, cheap=True)
-        return Level(modes, points, force)
+        return Level(modes, points, force, time)
+
+    def forcing(self, start: Level, step: int, dt: float, time: float) -> list[Field]:
+        """The modes of the source at that time, and of the noise for the step from `start`."""
+        source = [self.source.rate(time)] if self.source else []
+        return source + ([self.noise.rate(start.points, step, dt)] if self.noise else [])
+
+    def change_with_time(self, phi: Level, weights: Sequence[tuple[float, float]]) -> Field | float:
+        """The modes of a sum of phi_t over some (time, weight), with phi held still.
+
+        The weights add up to zero, so that only a source or a changing potential contributes.
+        """
+        space, terms = self.space, []
+
+        def transformed_sum(fields: list[Field]) -> Field:
+            weighted = (space.map(mul, w, f) for (_, w), f in zip(weights, fields, strict=True))
+            return space.to_modes(reduce(partial(space.map, add), weighted))
+
+        if self.source:
+            terms.append(transformed_sum([self.source.at_points(time) for time, _ in weights]))
+        if self.potential.depends_on_time:
+            forces = [space.map(self.potential.force, phi.points, time) for time, _ in weights]
+            terms.append(space.map(_relaxation, self.mobility, transformed_sum(forces)))
+        return reduce(partial(space.map, add), terms) if terms else 0.0
 
     def force_slope(self, phi: Level) -> Field:
         """How the force changes with phi, at each point."""
-        slope = self.space.map(self.potential.second_derivative, phi.points)
+        slope = self.space.map(self.potential.second_derivative, phi.points, *self._when(phi.time))
         return self.space.map(sub, slope, self._shift) if self._shift else slope
 
     def pattern(self, modes: Field) -> Field:
         """phi less its mean, if that is conserved, and else less the middle of the phases."""
-        operands = modes, self.space.k2, self.mobility, self.scales.centre
+        operands = modes, self.space.k2, 1.0 if self.source else self.mobility, self.scales.centre
         return self.space.map(_pattern, *operands, cheap=True)
 
     def chemical_potential(self, phi: Level) -> Field:
@@ -103,11 +107,18 @@ class Equation:
 
     def energy(self, phi: Level) -> list[Reduction]:
         """Their sum is the energy of a unit volume."""
-        density = self.space.map(self.potential.density, phi.points)
+        density = self.space.map(self.potential.density, phi.points, *self._when(phi.time))
         return [
             self.space.mean(_shifted_density, density, phi.points, self._shift),
             self.space.mean(_quadratic_energy, phi.modes, self.stiffness),
         ]
+
+    def _when(self, time: float) -> tuple[float, ...]:
+        return (time,) if self.potential.depends_on_time else ()
+
+
+def _relaxation(mobility: Any, force: Any) -> Any:
+    return -mobility * force
 
 
 def _pattern(phi: Any, k2: Any, mobility: Any, centre: Any) -> Any:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from pydantic import BeforeValidator, GetPydanticSchema
+from pydantic import BeforeValidator, GetPydanticSchema, TypeAdapter
 from pydantic_core import core_schema
 
 from nch_mpi.errors import InputError
@@ -40,6 +40,16 @@ class Formula:
         with np.errstate(all="ignore"):
             return self._function(**{name: variables[name] for name in self.names})
 
+    def in_sweep(self, **variables: Any) -> Any:
+        """As a formula for `Space.map`, which leaves a Python function to NumPy."""
+        is_numeric = all(isinstance(value, np.ndarray | float) for value in variables.values())
+        if not is_numeric and callable(self._arguments[0]):
+            raise NotImplementedError("a Python function may do more than a formula can")
+        values = self(**variables)
+        if is_numeric and not np.ndim(values):
+            return np.full(np.shape(next(iter(variables.values()))), values)
+        return values
+
     def of(self, variables: Sequence[str], *components: Reals) -> Reals:
         """For variables that name a vector's x, y and z components, and then its length."""
         values = dict(zip(variables, components, strict=False))
@@ -49,10 +59,18 @@ class Formula:
         return np.broadcast_to(np.asarray(self(**values), dtype=np.float64), shape)
 
 
-def formula_in(*variables: str) -> GetPydanticSchema:
-    """Annotates a `Source` as a formula in these variables."""
+def formula_in(*variables: str, constant: Any = None) -> GetPydanticSchema:
+    """Annotates a `Source` as a formula in these variables.
+
+    With a type for a `constant`, one that has no variables becomes a number of that type.
+    """
 
     def check(source: Any) -> Any:
+        is_formula = callable(source) or is_stored_function(source)
+        if constant and not (
+            is_formula or (isinstance(source, str) and Formula(source, variables).names)
+        ):
+            return TypeAdapter(constant).validate_python(source)
         if isinstance(source, int | float) and not isinstance(source, bool):
             source = repr(source)
         if not (isinstance(source, str) or callable(source)):
@@ -60,8 +78,8 @@ def formula_in(*variables: str) -> GetPydanticSchema:
         Formula(source, variables)
         return source
 
-    def store(source: Source) -> str:
-        return source if isinstance(source, str) else _describe(Formula(source, variables))
+    def store(source: Source | float) -> str | float:
+        return _describe(Formula(source, variables)) if callable(source) else source
 
     storing = core_schema.plain_serializer_function_ser_schema(store, when_used="json")
     schema = core_schema.no_info_plain_validator_function(check, serialization=storing)
@@ -79,7 +97,7 @@ def function_as(
     return BeforeValidator(wrap)
 
 
-def is_stored_function(source: Source | None) -> bool:
+def is_stored_function(source: object) -> bool:
     return isinstance(source, str) and source.startswith(_STORED_FUNCTION)
 
 

@@ -23,7 +23,8 @@ from pydantic import (
 from nch_mpi.model.expression import Expression
 
 # Keys whose values are names from a fixed list, so that letter case means nothing in them.
-_CHOICES = frozenset({"type", "name", "symbol", "start", "engine", "hdf5", "dynamics", "axis"})
+_CHOICES = {"type", "name", "symbol", "start", "engine", "hdf5", "dynamics", "axis", "boundary"}
+_CHOICES |= {"precision", "droplet_phase"}
 
 
 class Table(BaseModel):
@@ -53,10 +54,14 @@ def normalised(data: Any) -> Any:
         key = str(spelling).strip().lower().replace("-", "_")
         if key in result:
             raise ValueError(f"{key!r} is given twice, in different spellings")
-        if key in _CHOICES and isinstance(value, str):
-            value = value.strip().lower().replace("_", "-")
-        result[key] = normalised(value)
+        result[key] = _as_choice(value) if key in _CHOICES else normalised(value)
     return result
+
+
+def _as_choice(value: Any) -> Any:
+    if isinstance(value, list | tuple):
+        return [_as_choice(item) for item in value]
+    return value.strip().lower().replace("_", "-") if isinstance(value, str) else value
 
 
 def _real(value: Any) -> float:

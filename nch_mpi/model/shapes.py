@@ -1,4 +1,4 @@
-"""Regions of one phase in the other, with periodic tanh profiles."""
+"""Regions of one phase in the other, with tanh profiles."""
 
 from abc import abstractmethod
 from functools import reduce
@@ -57,7 +57,13 @@ class Drops(Shape):
 
     def _depth(self, grid: Grid, *x: Reals) -> Reals:
         def depth_in(drop: Drop) -> Reals:
-            return drop.radius - np.sqrt(squared_norm(*map(_gap, x, drop.centre, grid.lengths)))
+            gaps = (
+                x[axis] - centre
+                if axis in grid.walls
+                else _gap(x[axis], centre, grid.lengths[axis])
+                for axis, centre in enumerate(drop.centre)
+            )
+            return drop.radius - np.sqrt(squared_norm(*gaps))
 
         return reduce(np.maximum, map(depth_in, self.drops))
 

@@ -13,7 +13,7 @@ _RISE_TOLERANCE = 1e-13
 @dataclass
 class History:
     first_mass: float | None = None
-    mass_drift: float = 0.0
+    mass_drift: float | None = 0.0  # None if a source changes the mass.
     energy: float | None = None
     energy_rises: int = 0
     modified_energy: float | None = None
@@ -35,12 +35,13 @@ class History:
             advice = f"potential.cutoff = {max((1 - edge) / 100, 1e-12):.1g}"
         return [f"{reached}, and the potential is regularised beyond {edge:g}. Try {advice}"]
 
-    def add(self, row: Measurement, energy_scale: float) -> None:
+    def add(self, row: Measurement, case: Case, energy_scale: float) -> None:
         self.bound(row)
         if self.first_mass is None:
             self.first_mass = row.mass
-        self.mass_drift = max(self.mass_drift, abs(row.mass - self.first_mass))
-        self.energy_rises += _rose(self.energy, row.energy, energy_scale)
+        drift = max(self.mass_drift or 0.0, abs(row.mass - self.first_mass))
+        self.mass_drift = None if case.model.source else drift
+        self.energy_rises += not case.is_driven and _rose(self.energy, row.energy, energy_scale)
         self.modified_energy_rises += _rose(self.modified_energy, row.modified_energy, energy_scale)
         self.energy, self.modified_energy = row.energy, row.modified_energy
 

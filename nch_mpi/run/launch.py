@@ -140,7 +140,7 @@ class Launch:
             "parallel_hdf5": solver.storage.uses_mpi_io,
             "conditions": solver.conditions.describe(),
             "warnings": [
-                *solver.conditions.warnings(),
+                *solver.first_warnings(),
                 *solver.watch.warnings.values(),
                 *history.warnings(solver.case),
             ],

@@ -1,8 +1,8 @@
-"""Observers, and the two that write a run's table and its snapshots."""
+"""Observers, and those that write a run's tables and its snapshots."""
 
-import json
 from collections.abc import Sequence
 from dataclasses import asdict, fields
+from pathlib import Path
 from typing import Any, Protocol
 
 from nch_mpi.case.output import Schedule
@@ -16,6 +16,7 @@ from nch_mpi.run.solver import Solver
 from nch_mpi.run.stopwatch import Stopwatch
 from nch_mpi.schemes.clock import Step
 from nch_mpi.schemes.times import coincide
+from nch_mpi.spectral.droplets import DROPLET_COLUMNS
 
 COLUMNS = tuple(field.name for field in fields(Measurement))
 
@@ -37,32 +38,63 @@ def notify(observers: Sequence[Observer], solver: Solver) -> bool:
     return bool(due)
 
 
-class TableObserver:
+class _Table:
+    """A file with a row after some of the steps, which the first rank writes."""
+
     def __init__(
-        self, solver: Solver, folder: Folder, history: History, is_resumed: bool, writing: Stopwatch
+        self,
+        solver: Solver,
+        path: Path,
+        columns: Sequence[str],
+        is_resumed: bool,
+        writing: Stopwatch,
     ) -> None:
-        self._is_row, self._history, self._writing = solver.is_row, history, writing
+        self._comm, self._is_row, self._writing = solver.comm, solver.is_row, writing
         self.file = None
         with together(solver.comm):
             if solver.comm.rank == 0:
-                last_kept = solver.now.number if is_resumed else None
-                self.file = TableWriter(folder.table, COLUMNS, last_kept)
+                self.file = TableWriter(path, columns, solver.now.number if is_resumed else None)
         self._last_row = on_root(solver.comm, lambda: self.file and self.file.last_step)
 
     def is_due(self, step: Step) -> bool:
+        return step.number != self._last_row and self._is_row(step)
+
+    def _append(self, row: dict[str, Any]) -> None:
+        self._last_row = row["step"]
+        with self._writing, together(self._comm):
+            if self.file:
+                self.file.append(row)
+
+
+class DiagnosticsTable(_Table):
+    def __init__(
+        self, solver: Solver, folder: Folder, history: History, is_resumed: bool, writing: Stopwatch
+    ) -> None:
+        super().__init__(solver, folder.table, COLUMNS, is_resumed, writing)
+        self._history = history
+
+    def is_due(self, step: Step) -> bool:
         """The first step is looked at even without a row, since phi_t tends to peak there."""
-        return step.number != self._last_row and (step.number == 1 or self._is_row(step))
+        return super().is_due(step) or step.number == 1 != self._last_row
 
     def observe(self, solver: Solver) -> None:
         row = solver.measure()
         if not self._is_row(solver.now):
             self._history.bound(row)
             return
-        self._history.add(row, solver.equation.scales.energy_density * solver.space.grid.volume)
-        self._last_row = row.step
-        with self._writing, together(solver.comm):
-            if self.file:
-                self.file.append(vars(row))
+        scale = solver.equation.scales.energy_density * solver.space.grid.volume
+        self._history.add(row, solver.case, scale)
+        self._append(vars(row))
+
+
+class DropletTable(_Table):
+    def __init__(
+        self, solver: Solver, folder: Folder, is_resumed: bool, writing: Stopwatch
+    ) -> None:
+        super().__init__(solver, folder.droplets, DROPLET_COLUMNS, is_resumed, writing)
+
+    def observe(self, solver: Solver) -> None:
+        self._append(solver.droplets().row(solver.now.number, solver.now.time))
 
 
 class SnapshotObserver:
@@ -97,16 +129,28 @@ class Outputs:
         self._solver, self._folder = solver, folder
         self.writing = Stopwatch()
         self.history = History(**state["history"]) if state else History()
-        case, kept = json.dumps(solver.case.to_dict()), state["snapshots"] if state else 0
-        self.snapshots = SnapshotWriter(folder, solver.space.layout, solver.storage, case, kept)
-        self._table = TableObserver(solver, folder, self.history, bool(state), self.writing)
-        self.observers = self._table, SnapshotObserver(solver, self.snapshots, self.writing)
+        kept, is_resumed = state["snapshots"] if state else 0, bool(state)
+        self.snapshots = SnapshotWriter(
+            folder,
+            solver.space.layout,
+            solver.storage,
+            solver.case.to_dict(),
+            solver.case.potential.phases,
+            kept,
+        )
+        tables: list[DiagnosticsTable | DropletTable] = [
+            DiagnosticsTable(solver, folder, self.history, is_resumed, self.writing)
+        ]
+        if solver.case.output.droplets:
+            tables.append(DropletTable(solver, folder, is_resumed, self.writing))
+        self._files = [table.file for table in tables if table.file]
+        self.observers = *tables, SnapshotObserver(solver, self.snapshots, self.writing)
 
     def save_state(self) -> dict[str, Any]:
         """Make the output durable, since a checkpoint is about to vouch for it."""
         with together(self._solver.comm):
-            if self._table.file:
-                self._table.file.sync()
+            for file in self._files:
+                file.sync()
         return {"history": asdict(self.history), "snapshots": self.snapshots.count}
 
     def finish(self) -> None:
@@ -117,5 +161,5 @@ class Outputs:
             log(solver.comm).warning("%s", warning)
 
     def close(self) -> None:
-        if self._table.file:
-            self._table.file.close()
+        for file in self._files:
+            file.close()

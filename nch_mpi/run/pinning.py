@@ -7,6 +7,7 @@ import numpy as np
 
 from nch_mpi.case.schema import Case
 from nch_mpi.model.equation import Equation, Level
+from nch_mpi.model.scales import Scales
 from nch_mpi.spectral.engines.choice import fast_size_from
 from nch_mpi.spectral.fields import dot
 from nch_mpi.spectral.grid import Grid
@@ -20,15 +21,17 @@ _SAFE_CELLS, _SAFE_CELLS_IF_FLAT = 2.2, 4.0
 _THIN = 4  # An axis with no more points than this holds no interface.
 
 
-def is_pinned(equation: Equation, phi: Level, age: float, is_smoothed: bool) -> bool:
+def is_pinned(
+    equation: Equation, scales: Scales, phi: Level, age: float, is_smoothed: bool
+) -> bool:
     """Collective. The spectrum says nothing of a field that lagging steps have not smoothed."""
-    space, scales = equation.space, equation.scales
+    space = equation.space
     if age < _SETTLING * scales.time or not (spacings := _spacings(space.grid)):
         return False
     tail = tail_of_tanh(scales.interface_width / min(spacings))
     if is_smoothed:
         operands = phi.modes, equation.stiffness, space.relative_k2
-        ((energy, in_tail),), _ = space.reduce([space.mean(_energies, *operands)])
+        energy, in_tail = space.total(_energies, *operands)
         tail = max(tail, in_tail / energy if energy else 0)
     if tail < _most_tail(space.grid, age / scales.time):
         return False

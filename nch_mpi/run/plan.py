@@ -4,6 +4,8 @@ from nch_mpi.case.schema import Case
 from nch_mpi.io.fields.initial import FromFile
 from nch_mpi.model.conditions import Conditions
 from nch_mpi.run import lag, pinning, resources
+from nch_mpi.run.limits import outgrown_stabiliser
+from nch_mpi.run.summary import describe_grid
 from nch_mpi.schemes.clock import FixedClock
 from nch_mpi.spectral.engines.choice import obstacle
 from nch_mpi.spectral.process_grid import check_countable, choose_process_grid, largest_block
@@ -28,7 +30,7 @@ def describe_plan(case: Case, ranks: int) -> tuple[dict[str, str], list[str]]:
     stabilisers = f", a0 = {a0:g}, a1 = {a1:g}" if a0 or a1 else ""
 
     facts = {
-        "grid": f"{format_shape(grid.points)} points",
+        "grid": describe_grid(grid),
         "process grid": f"{counted(ranks, 'rank')}: {', '.join(split) or 'not split'}",
         "largest block": format_shape(largest_block(grid.shape, process_grid)[::-1]),
         "transform": _describe_transform(case),
@@ -44,16 +46,16 @@ def describe_plan(case: Case, ranks: int) -> tuple[dict[str, str], list[str]]:
 
 
 def _doubts(case: Case, conditions: Conditions) -> list[str]:
-    doubts = [lag.forecast(case)]
-    if not conditions.allows_jumps and pinning.would_be_pinned(case):
-        doubts.append(pinning.warning(case))
+    doubts, last = [outgrown_stabiliser(case), lag.forecast(case)], case.at(case.time.end)
+    if not conditions.allows_jumps and pinning.would_be_pinned(last):
+        doubts.append(pinning.warning(last))
     return list(filter(None, doubts))
 
 
 def _describe_transform(case: Case) -> str:
     if case.parallel.engine == "pfft":
-        return "mpi4py-fft"
-    reason = obstacle(case.grid, case.potential.is_compilable)
+        return "scipy" if case.grid.walls else "mpi4py-fft"
+    reason = obstacle(case.grid, case.is_compilable)
     return f"ducc0, since {reason}" if reason else "vector lanes"
 
 

@@ -17,11 +17,11 @@ from nch_mpi.spectral.process_grid import ProcessGrid, choose_process_grid, larg
 from nch_mpi.wording import counted, format_bytes, format_shape
 
 LIBRARY_BYTES = 250_000_000  # Python, MPI, HDF5 and Numba.
-_REAL, _COMPLEX = 8, 16
+_REAL, _COMPLEX, _LABEL_BYTES = 8, 16, 5
 
 
 def is_on_lanes(case: Case) -> bool:
-    return case.parallel.engine == "tuned" and not obstacle(case.grid, case.potential.is_compilable)
+    return case.parallel.engine == "tuned" and not obstacle(case.grid, case.is_compilable)
 
 
 def array_bytes_per_rank(case: Case, ranks: int) -> int:
@@ -31,26 +31,43 @@ def array_bytes_per_rank(case: Case, ranks: int) -> int:
     block = list(largest_block(case.grid.mode_shape, process_grid))
     if on_lanes := is_on_lanes(case):
         block[-2] = ceiling(block[-2], LANES) * LANES
-    modes = prod(block)
+    modes, mode = prod(block), _mode_bytes(case.grid)
     # The time levels as modes, two as points, the symbol, and F' unless it is cheap. A trial step
     # leaves the old state whole, so it needs its own modes and F'.
     is_adaptive = case.time.tolerance is not None
     forces = 0 if case.potential.is_cheap else 1 + is_adaptive
     fields = len(case.scheme.level_names) + max(case.scheme.work_fields, is_adaptive)
-    state = modes * (fields * _COMPLEX + _REAL) + points * (2 + forces) * _REAL
+    fields += _fields_of_terms(case)
+    state = modes * (fields * mode + _REAL) + points * (2 + forces) * _REAL
+    state += points * _LABEL_BYTES * case.output.droplets
     if case.parallel.engine == "pfft":
-        stages = 1 if ranks == 1 else case.grid.dimension
-        workspace = points * _REAL + modes * _COMPLEX * (2 * stages - 1)
+        stages = 3 if case.grid.walls else 1 if ranks == 1 else case.grid.dimension
+        workspace = points * _REAL + modes * mode * (2 * stages - 1)
     elif prod(process_grid[1:]) == 1:  # A rank's own block is not sent.
-        workspace = modes * _COMPLEX * (2 * ranks - 1) // ranks
+        workspace = modes * mode * (2 * ranks - 1) // ranks
     else:
-        workspace = modes * _COMPLEX * (3 if on_lanes else 2)
+        workspace = modes * mode * (3 if on_lanes else 2)
     return state + workspace
+
+
+def _mode_bytes(grid: Grid) -> int:
+    return _REAL if grid.halved_axis is None else _COMPLEX
+
+
+def _fields_of_terms(case: Case) -> int:
+    """The most that a source, noise and a variable mobility hold at once."""
+    model, is_implicit = case.model, bool(case.scheme.work_fields)
+    fields = bool(model.source) + is_implicit * case.is_driven
+    fields += 2 * (case.is_driven and case.time.tolerance is not None)
+    if model.has_variable_mobility:
+        fields += (case.grid.dimension + 2) + 3 * is_implicit
+        fields += case.grid.dimension * bool(model.thermal_energy)
+    return fields
 
 
 def traffic_per_step(grid: Grid, process_grid: ProcessGrid, on_lanes: bool) -> tuple[float, int]:
     """The bytes and the messages that a rank sends, on average, in a step's exchanges."""
-    share = _COMPLEX * prod(grid.mode_shape) / prod(process_grid)
+    share = _mode_bytes(grid) * prod(grid.mode_shape) / prod(process_grid)
     chunks = chunk_count(grid, process_grid) if on_lanes else 1
     # To each peer, out and back. The first exchange is the one that comes back from the modes.
     messages = chunks + chunks**2, 2 * chunks
@@ -61,11 +78,11 @@ def traffic_per_step(grid: Grid, process_grid: ProcessGrid, on_lanes: bool) -> t
 
 
 def checkpoint_bytes(case: Case) -> int:
-    return len(case.scheme.level_names) * _COMPLEX * prod(case.grid.mode_shape)
+    return len(case.scheme.level_names) * _mode_bytes(case.grid) * prod(case.grid.mode_shape)
 
 
 def snapshot_bytes(case: Case) -> int:
-    return _REAL * case.grid.size
+    return (4 if case.output.precision == "single" else _REAL) * case.grid.size
 
 
 def check_memory(case: Case, comm: Comm) -> None:

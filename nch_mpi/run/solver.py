@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import asdict
+from itertools import chain, repeat
 from operator import pos
 from typing import Any
 
@@ -15,6 +16,7 @@ from nch_mpi.model.equation import Equation, Level
 from nch_mpi.parallel.blocks import Reals
 from nch_mpi.parallel.collective import Comm, log, on_root
 from nch_mpi.run.diagnostics import Diagnostics, Measurement
+from nch_mpi.run.limits import outgrown_stabiliser
 from nch_mpi.run.resources import check_memory
 from nch_mpi.run.watch import Watch
 from nch_mpi.schemes.adaptive import AdaptiveClock, Control
@@ -22,6 +24,7 @@ from nch_mpi.schemes.clock import Clock, FixedClock, Step
 from nch_mpi.schemes.polynomial import ages, blend, value_weights
 from nch_mpi.schemes.stepper import State, Stepper, blow_up
 from nch_mpi.spectral.compiler.loops import compile_loops
+from nch_mpi.spectral.droplets import Droplets, Threshold, droplets_on_ranks
 from nch_mpi.spectral.fields import Field, Side, dot
 from nch_mpi.spectral.packing import View
 from nch_mpi.spectral.structure import StructureFactor
@@ -35,7 +38,7 @@ class Solver:
         case = self.case
         check_memory(case, comm)
         on_root(comm, compile_loops)  # One rank fills the cache, and the others find it full.
-        self.space = case.parallel.space(case.grid, comm, case.potential.is_compilable)
+        self.space = case.parallel.space(case.grid, comm, case.is_compilable)
         self.comm = comm = self.space.comm
         self.storage = Storage(comm, allow_mpi_io=case.parallel.hdf5 == "auto")
 
@@ -61,7 +64,9 @@ class Solver:
             self.watch.warnings.clear()
         if not isinstance(field, Field):
             field = self.space.to_modes(self.space.field("points", field))
-        level = self.equation.level(field)
+        if self.equation.source:
+            self.equation.source.check_finite(step.time)
+        level = self.equation.level(field, step.time)
         self.space.compute(level.modes)
         self._begin(step, [level] * len(self.case.scheme.level_names), step.time)
         self.watch.begin(step.number, step.time)
@@ -69,14 +74,18 @@ class Solver:
     def restore(self, checkpoint: Checkpoint) -> None:
         self.forget(self.now)
         modes = {
-            name: self.space.blank("modes", "complex") for name in self.case.scheme.level_names
+            name: self.space.blank("modes", self.space.mode_form)
+            for name in self.case.scheme.level_names
         }
         views = {name: self.space.view(level) for name, level in modes.items()}
         checkpoint.read(views, self.space.layout, self.storage)
         moment = checkpoint.state["moment"]
         step = Step(*(moment[key] for key in _STEP_KEYS[:-1]))
         step = step._replace(earlier_dts=tuple(moment.get("earlier_dts", ())))
-        self._begin(step, list(map(self.equation.level, modes.values())), self.case.time.start)
+        times = chain([step.time], repeat(step.previous_time))  # No scheme asks for earlier ones.
+        self._begin(
+            step, list(map(self.equation.level, modes.values(), times)), self.case.time.start
+        )
         self.watch.begin(0, self.case.time.start)
         self.watch.restore(checkpoint.state.get("watch", {}))
         if isinstance(self.clock, AdaptiveClock):
@@ -135,8 +144,7 @@ class Solver:
 
     def check_finite(self) -> None:
         modes = self.state.levels[0].modes
-        ((power,),), _ = self.space.reduce([self.space.mean(dot, modes, modes)])
-        if not math.isfinite(power):
+        if not math.isfinite(*self.space.total(dot, modes, modes)):
             raise blow_up(self.now)
 
     def field_at(self, time: float) -> View:
@@ -145,6 +153,13 @@ class Solver:
 
     def structure_factor_at(self, time: float) -> StructureFactor:
         return self._diagnostics.shells.structure_factor(self._at(time, "modes"))
+
+    def droplets(self) -> Droplets:
+        mean = self.measure().mass / self.space.grid.volume
+        threshold = Threshold.of(self.case.output.droplet_phase, self.case.potential.phases, mean)
+        return droplets_on_ranks(
+            self.field_at(self.now.time).__getitem__, self.space.layout, threshold
+        )
 
     def levels(self) -> dict[str, View]:
         """With `saved_state`, all that a checkpoint needs."""
@@ -160,8 +175,12 @@ class Solver:
         """Whether the case asks for diagnostics after that step."""
         return self.clock.has_ended(step) or self.case.output.wants_row(step)
 
+    def first_warnings(self) -> list[str]:
+        """Those that can be given before the first step."""
+        return self.conditions.warnings() + list(filter(None, [outgrown_stabiliser(self.case)]))
+
     def warn(self) -> None:
-        for warning in self.conditions.warnings():
+        for warning in self.first_warnings():
             log(self.comm).warning("%s", warning)
 
     def close(self) -> None:

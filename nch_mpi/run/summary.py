@@ -4,12 +4,18 @@ from pathlib import Path
 
 from nch_mpi.case.schema import Case
 from nch_mpi.io.record import Record
+from nch_mpi.spectral.grid import Grid
 from nch_mpi.spectral.process_grid import ProcessGrid
 from nch_mpi.wording import counted, format_duration, format_shape
 
 
+def describe_grid(grid: Grid) -> str:
+    walls = " and ".join(grid.axis_names[axis] for axis in grid.walls)
+    return f"{format_shape(grid.points)} points" + (f" with walls across {walls}" if walls else "")
+
+
 def describe_setup(case: Case, ranks: int, process_grid: ProcessGrid, transform: str) -> str:
-    text = f"{format_shape(case.grid.points)} points on {counted(ranks, 'rank')}"
+    text = f"{describe_grid(case.grid)} on {counted(ranks, 'rank')}"
     if len(process_grid) == 2 and process_grid[1] > 1:
         text += f" ({process_grid[1]} along y by {process_grid[0]} along z)"
     if case.parallel.threads > 1:
@@ -25,7 +31,7 @@ def summarise(record: Record, folder: Path) -> str:
         lines = [f"stopped ({record['stop_reason']}) {where}; run the same command to continue"]
     history = record["history"]
     lines.append(f"  energy {history['energy']:.10g}")
-    if record["case"]["model"]["dynamics"] == "cahn-hilliard":
+    if record["case"]["model"]["dynamics"] == "cahn-hilliard" and history["mass_drift"] is not None:
         lines[-1] += f", mass drift {history['mass_drift']:.1e}"
     for name in "energy", "modified energy":
         if rises := history[f"{name.replace(' ', '_')}_rises"]:

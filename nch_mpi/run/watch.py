@@ -9,7 +9,8 @@ from nch_mpi.model.conditions import Conditions
 from nch_mpi.model.equation import Equation
 from nch_mpi.parallel.collective import log
 from nch_mpi.run import pinning
-from nch_mpi.run.lag import Lag
+from nch_mpi.run.lag import Lag, forecast
+from nch_mpi.run.limits import mobility_warnings
 from nch_mpi.schemes.clock import Step
 from nch_mpi.schemes.stepper import Stepper
 from nch_mpi.spectral.fields import Field
@@ -25,7 +26,7 @@ class Watch:
         self._equation, self._jumps = equation, conditions.allows_jumps
         limit = (_LONG_WAVES / equation.scales.length) ** 2
         self._weight = equation.space.map(_weight, equation.space.k2, limit, cheap=True)
-        self.warnings: dict[str, str] = {}  # By the table that is at fault.
+        self.warnings: dict[str, str] = {}  # By their kind.
         self.begin(0, 0.0)
 
     def begin(self, step: int, time: float) -> None:
@@ -40,6 +41,8 @@ class Watch:
 
     def weight_for(self, case: Case, now: Step) -> Field | None:
         """For the sums of the next step, if they are wanted."""
+        if self._equation.noise:
+            return None
         is_due = self._is_regular(now.number + 1) or _is_near_end(case, now.time + now.dt, now.dt)
         return self._weight if is_due and "time" not in self.warnings else None
 
@@ -57,18 +60,26 @@ class Watch:
             if lag.is_serious and (steps >= _FIRST_LOOKS[0] or not is_adaptive):
                 self._warn("time", lag.warning(case, step))
         is_due = is_regular or stepper.clock.has_ended(step)
+        is_first, equation = step.number == self._first_step + 1, self._equation
+        if is_first and equation.noise and (doubt := forecast(case)):  # Noise drowns the sums.
+            self._warn("time", doubt)
+        if (is_due or is_first) and equation.variable_mobility:
+            for kind, text in mobility_warnings(case, equation, phi).items():
+                self._warn(kind, text)
         if is_due and not (self._jumps or "grid" in self.warnings):
-            is_smoothed = "time" not in self.warnings
-            if pinning.is_pinned(self._equation, phi, age, is_smoothed):
-                self._warn("grid", pinning.warning(case))
+            is_smoothed = not ("time" in self.warnings or equation.noise)
+            present = case.at(step.time) if case.potential.depends_on_time else None
+            scales = present.scales if present else equation.scales
+            if pinning.is_pinned(equation, scales, phi, age, is_smoothed):
+                self._warn("grid", pinning.warning(present or case))
 
     def _is_regular(self, number: int) -> bool:
         steps = number - self._first_step
         return steps in _FIRST_LOOKS or steps % LOOK_EVERY == 0
 
-    def _warn(self, table: str, text: str) -> None:
-        if table not in self.warnings:
-            self.warnings[table] = text
+    def _warn(self, kind: str, text: str) -> None:
+        if kind not in self.warnings:
+            self.warnings[kind] = text
             log(self._equation.space.comm).warning("%s", text)
 
 

@@ -42,7 +42,7 @@ class StepSums(NamedTuple):
         # A step held back by its stabilisers is short, and so is e. But work / dissipation is then
         # the factor by which it fell short, however slow the motion.
         motion = self.motion(round_off)
-        lag = motion * abs(self.work) / self.dissipation if motion else 0
+        lag = motion * abs(self.work) / self.dissipation if motion and self.dissipation else 0
         return max(sqrt(self.error), lag) / (tolerance * sqrt(self.size) + round_off)
 
 
@@ -53,8 +53,8 @@ def error_and_size(error: Any, pattern: Any) -> tuple[Any, Any]:
 
 def step_sums(error: Any, pattern: Any, p: Any, u: Any, mobility_dt: Any) -> tuple[Any, ...]:
     """The formula of all the `StepSums`."""
-    dissipation = np.where(mobility_dt > 0, dot(u, u) / mobility_dt, 0)
-    return *error_and_size(error, pattern), dot(p, u), dissipation, dot(u, u)
+    relaxing = dot(p, u), dot(u, u) / mobility_dt, dot(u, u)  # Not a mean that a source moves.
+    return *error_and_size(error, pattern), *(np.where(mobility_dt > 0, x, 0) for x in relaxing)
 
 
 @dataclass

@@ -8,6 +8,7 @@ from nch_mpi.model.equation import Equation, Level
 from nch_mpi.schemes.adaptive import step_sums
 from nch_mpi.schemes.clock import Step
 from nch_mpi.schemes.integrator import Integrator, Trial
+from nch_mpi.schemes.krylov import moved
 from nch_mpi.schemes.newton import Newton
 from nch_mpi.schemes.polynomial import ages, blend, value_weights
 from nch_mpi.spectral.fields import Field
@@ -32,7 +33,7 @@ _SECOND_ORDER = np.array([_G / (1 - _G), (1 - 2 * _G) / (1 - _G), 0])
 class Implicit(Integrator):
     """The backward differentiation formula of order 4, with variable steps.
 
-    The polynomial through phi+ and the last four levels has the slope -m mu(phi+) at the new time.
+    The polynomial through phi+ and the last four levels has the slope phi_t at the new time.
     Runge-Kutta steps supply the first levels, and new ones after a leap in dt.
     """
 
@@ -50,22 +51,33 @@ class Implicit(Integrator):
     def step(self, equation: Equation, levels: tuple[Level, ...], step: Step) -> Trial:
         history = [level.modes for level in levels]
         if len(step.dts) < len(history) or step.dt > _MOST_GROWTH * min(step.dts):
-            return _runge_kutta_step(equation, history[0], step.dt)
+            return _runge_kutta_step(equation, levels[0], step)
 
         space, past = equation.space, ages(step.dts)[1:]
         guess = blend(space, history, value_weights(past, 0))
         tau = 1 / sum(1 / age for age in past[:-1])
         weights = [w * tau / age for w, age in zip(value_weights(past[:-1], 0), past, strict=False)]
-        newton = Newton(equation, blend(space, history[:-1], weights), tau)
-        phi = newton.solve([guess, history[0]], _STEP_ACCURACY)
+        known = blend(space, history[:-1], weights)
+        newton = _newton(equation, levels[0], step, known, tau, step.time)
+        # Extrapolation would only magnify noise.
+        guesses = [history[0]] if equation.noise else [guess, history[0]]
+        phi = newton.solve(guesses, _STEP_ACCURACY)
         # The polynomial's slope falls short of the true one by (phi - guess) / the oldest age.
         error = space.map(_error, phi, guess, tau / past[-1])
         return _trial(equation, history[0], phi, error, step.dt / tau, step.dt, self.order)
 
 
-def _runge_kutta_step(equation: Equation, start: Field, dt: float) -> Trial:
+def _newton(
+    equation: Equation, start: Level, step: Step, known: Field, tau: float, time: float
+) -> Newton:
+    for rate in equation.forcing(start, step.number, step.dt, time):
+        known = equation.space.map(moved, known, tau, rate)
+    return Newton(equation, known, tau, time)
+
+
+def _runge_kutta_step(equation: Equation, start: Level, step: Step) -> Trial:
     """Each stage is the start plus a sum of slopes, and so a blend of the stages before it."""
-    space, stages = equation.space, [start]
+    space, stages, dt = equation.space, [start.modes], step.dt
 
     def without_its_own_slope(row: Any) -> Field:
         count = len(stages) - 1
@@ -73,11 +85,12 @@ def _runge_kutta_step(equation: Equation, start: Field, dt: float) -> Trial:
         return blend(space, stages, [1 - sum(weights), *weights])
 
     for row in _TABLEAU:
-        newton = Newton(equation, without_its_own_slope(row), _G * dt)
+        time = step.time - (1 - float(row.sum())) * dt
+        newton = _newton(equation, start, step, without_its_own_slope(row), _G * dt, time)
         stages.append(newton.solve([stages[-1]], _STAGE_ACCURACY))
     phi = stages.pop()
     error = space.map(_error, without_its_own_slope(_SECOND_ORDER), phi, 1.0)
-    return _trial(equation, start, phi, error, 1.0, dt, order=2)
+    return _trial(equation, start.modes, phi, error, 1.0, dt, order=2)
 
 
 def _trial(

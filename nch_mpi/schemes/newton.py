@@ -3,45 +3,40 @@
 Divided by tau m, it says that `(phi - known) / (tau m) + mu(phi)` vanishes. The Jacobian of that
 residual is symmetric, and positive definite unless tau is too long for some mode that is growing.
 So Newton's corrections come from conjugate gradients, at one pair of transforms an iteration.
+
+A variable mobility spoils the symmetry. BiCGStab then works on differences of the residual.
 """
 
 from math import isfinite, sqrt
-from operator import mul, pos
-from typing import Any, NamedTuple
+from operator import mul
+from typing import Any
 
 import numpy as np
 
 from nch_mpi.model.equation import Equation, Level
 from nch_mpi.schemes.integrator import SolveError
-from nch_mpi.spectral.fields import Field, Reduction, dot
+from nch_mpi.schemes.krylov import bicgstab, conjugate_gradients, moved
+from nch_mpi.spectral.fields import Field, dot
 
 _MOST_CORRECTIONS = 30
-_MOST_ITERATIONS = 1000
-_REDUCTION = 0.03  # Of the residual, by one run of conjugate gradients.
 _LEAST_DAMPING = 1e-4
-
-
-class Linear(NamedTuple):
-    """The Jacobian is 1 / (tau m) + S + F''. The preconditioner has `slope` in the place of F''."""
-
-    tau: float
-    slope: float
+_DIFFERENCE = 1e-7  # Of phi, in the model's own units.
 
 
 class Newton:
-    def __init__(self, equation: Equation, known: Field, tau: float) -> None:
+    def __init__(self, equation: Equation, known: Field, tau: float, time: float) -> None:
         self._equation, self._space, self._known = equation, equation.space, known
-        self._linear = Linear(tau, 2 * equation.scales.curvature)
+        self._operator, self._time = (equation.mobility, equation.stiffness, tau), time
 
     def solve(self, guesses: list[Field], accuracy: float) -> Field:
         """The modes of phi, to within `accuracy` times their distance from the guess.
 
-        It starts from the first guess at which the potential is sound. All have the right mean.
+        It starts from the first guess at which the potential is sound.
         """
-        space, round_off = self._space, self._equation.scales.round_off
+        equation, space, round_off = self._equation, self._space, self._equation.scales.round_off
         phi, slope = self._start(guesses)
-        residual, size = self._residual(phi)
-        system = [residual, slope]
+        residual, size = self._sized_residual(phi)
+        system = [slope, residual]
         del residual, slope
         distance = 0.0
         for _ in range(_MOST_CORRECTIONS):
@@ -49,11 +44,11 @@ class Newton:
                 return phi.modes
             modes = phi.modes
             del phi  # Its arrays serve the iterations.
-            correction, length = self._correction(system)
+            correction, length = self._correction(modes, system)
             last_size, damping = size, 1.0
             while True:  # Damping keeps a logarithmic potential inside its range.
-                phi = self._equation.level(space.map(_moved, modes, damping, correction))
-                residual, size = self._residual(phi)
+                phi = equation.level(space.map(moved, modes, damping, correction), self._time)
+                residual, size = self._sized_residual(phi)
                 if size < last_size or size < round_off:
                     break
                 del phi, residual
@@ -63,94 +58,86 @@ class Newton:
             distance = max(distance, damping * length)
             if size < round_off or length * size / last_size < accuracy * distance:
                 return phi.modes
-            system = [residual, self._equation.force_slope(phi)]
+            system = [equation.force_slope(phi), residual]
             del residual
         raise SolveError("Newton's method does not converge")
 
     def _start(self, guesses: list[Field]) -> tuple[Level, Field]:
+        """Also makes the preconditioner: the inverse of the Jacobian with a constant F''."""
         equation, space = self._equation, self._space
         while guesses:
-            phi = equation.level(space.map(pos, guesses.pop(0)))
+            modes = space.map(_with_mean_of, self._known, guesses.pop(0), equation.mobility)
+            phi = equation.level(modes, self._time)
             slope = equation.force_slope(phi)
             edge = equation.potential.regularised_beyond
-            mean, outside = self._total(space.mean(_survey, slope, phi.points, edge))
+            mean, outside = space.total(_survey, slope, phi.points, edge)
             if isfinite(mean) and not (outside and guesses):
                 least = 0.1 * min(abs(equation.potential.curvature[0]), equation.scales.curvature)
-                self._linear = self._linear._replace(slope=max(mean, least))
+                self._inverse = space.map(_inverse, *self._operator, max(mean, least), cheap=True)
                 return phi, slope
-            del phi, slope
+            del modes, phi, slope
         raise SolveError("the field is not finite")
 
-    def _residual(self, phi: Level) -> tuple[Field, float]:
-        """With its size, as the change of phi that the preconditioner would make of it."""
-        space, operator = self._space, self._operator
-        force = space.to_modes(phi.force)
-        residual = space.map(_residual, force, phi.modes, self._known, *operator)
-        del force
-        (size,) = self._total(space.mean(_size, residual, *operator))
-        return residual, sqrt(size)
+    def _residual(self, phi: Level) -> Field:
+        equation, space, known = self._equation, self._space, self._known
+        mu = space.map(moved, space.to_modes(phi.force), equation.stiffness, phi.modes)
+        if equation.variable_mobility:
+            rate = equation.variable_mobility.rate(phi.points, mu)
+            known = space.map(moved, known, self._operator[2], rate)
+        return space.map(_residual, mu, phi.modes, known, *self._operator)
 
-    def _correction(self, given: list[Field]) -> tuple[Field, float]:
-        """Preconditioned conjugate gradients, arranged to need one reduction an iteration.
+    def _sized_residual(self, phi: Level) -> tuple[Field, float]:
+        """The size is that of the change of phi that the preconditioner would make of it."""
+        residual = self._residual(phi)
+        return residual, sqrt(*self._space.total(_size, residual, self._inverse))
 
-        The residual and the force's slope are taken out of `given`, so that they die here.
-        """
-        space, operator, slope, r = self._space, self._operator, given.pop(), given.pop()
-        x = space.map(mul, r, 0.0, cheap=True)
-        p = space.map(_preconditioned, r, *operator)
-        goal = None
-        for _ in range(_MOST_ITERATIONS):
-            product = space.map(mul, slope, space.to_points(p))
-            space.compute(x, r, p)
-            q = space.map(_jacobian_times, space.to_modes(product), p, *operator)
-            del product
-            pq, rr, rq, qq, xx, xp, pp = self._total(space.mean(_products, p, q, r, x, *operator))
-            if not pq > 0:
-                raise SolveError("the step is too long for a mode that is growing")
-            alpha = rr / pq
-            left, goal = rr - 2 * alpha * rq + alpha * alpha * qq, goal or _REDUCTION**2 * rr
-            x = space.map(_moved, x, alpha, p)
-            if left < goal:
-                return x, sqrt(abs(xx + 2 * alpha * xp + alpha * alpha * pp))
-            r = space.map(_moved, r, -alpha, q)
-            p = space.map(_moved, space.map(_preconditioned, r, *operator), left / rr, p)
-            del q
-        raise SolveError("conjugate gradients do not converge")
+    def _correction(self, modes: Field, system: list[Field]) -> tuple[Field, float]:
+        """The force's slope and the residual are taken out of `system`, so that they die here."""
+        equation, space, inverse = self._equation, self._space, self._inverse
+        if not equation.variable_mobility:
+            slope = system.pop(0)
 
-    @property
-    def _operator(self) -> tuple[Any, ...]:
-        return self._equation.mobility, self._equation.stiffness, self._linear
+            def jacobian(p: Field) -> Field:
+                product = space.to_modes(space.map(mul, slope, space.to_points(p)))
+                return space.map(_jacobian_times, product, p, *self._operator)
 
-    def _total(self, reduction: Reduction) -> list[float]:
-        return self._space.reduce([reduction])[0][0]
+            return conjugate_gradients(space, jacobian, inverse, system)
+
+        here = space.map(mul, inverse, system.pop())
+        system[:] = [here]
+
+        def difference(p: Field) -> Field:
+            step = _DIFFERENCE * equation.scales.amplitude / (sqrt(*space.total(dot, p, p)) or 1)
+            there = self._residual(equation.level(space.map(moved, modes, step, p), self._time))
+            return space.map(_difference, here, inverse, there, step)
+
+        return bicgstab(space, difference, system)
 
 
-def _moved(start: Any, factor: Any, direction: Any) -> Any:
-    return start + factor * direction
+def _with_mean_of(known: Any, guess: Any, m: Any) -> Any:
+    """A conserved mean has no mobility, and no residual. So it must be right from the start."""
+    return np.where(m > 0, guess, known)
 
 
 def _survey(slope: Any, phi: Any, edge: Any) -> tuple[Any, Any]:
     return slope, 1.0 * (abs(phi) > edge)
 
 
-def _residual(force: Any, phi: Any, known: Any, m: Any, s: Any, a: Linear) -> Any:
-    """A conserved mean has no mobility, and no residual."""
-    return np.where(m > 0, (known - phi) * (1 / (a.tau * m)) - s * phi - force, 0)
+def _residual(mu: Any, phi: Any, known: Any, m: Any, _: Any, tau: Any) -> Any:
+    return np.where(m > 0, (known - phi) * (1 / (tau * m)) - mu, 0)
 
 
-def _jacobian_times(slope_times_p: Any, p: Any, m: Any, s: Any, a: Linear) -> Any:
-    return np.where(m > 0, (1 / (a.tau * m) + s) * p + slope_times_p, 0)
+def _jacobian_times(slope_times_p: Any, p: Any, m: Any, s: Any, tau: Any) -> Any:
+    return np.where(m > 0, (1 / (tau * m) + s) * p + slope_times_p, 0)
 
 
-def _preconditioned(r: Any, m: Any, s: Any, a: Linear) -> Any:
-    return a.tau * m / (1 + a.tau * m * (s + a.slope)) * r
+def _inverse(m: Any, s: Any, tau: Any, slope: Any) -> Any:
+    return tau * m / (1 + tau * m * (s + slope))
 
 
-def _size(r: Any, *operator: Any) -> Any:
-    z = _preconditioned(r, *operator)
-    return dot(z, z)
+def _size(r: Any, inverse: Any) -> Any:
+    return inverse * inverse * dot(r, r)
 
 
-def _products(p: Any, q: Any, r: Any, x: Any, *operator: Any) -> tuple[Any, ...]:
-    z, w = _preconditioned(r, *operator), _preconditioned(q, *operator)
-    return dot(p, q), dot(r, z), dot(q, z), dot(q, w), dot(x, x), dot(x, p), dot(p, p)
+def _difference(here: Any, inverse: Any, there: Any, step: Any) -> Any:
+    return (here - inverse * there) * (1 / step)

@@ -17,6 +17,7 @@ class Weights(NamedTuple):
         (alpha u - gamma v) / dt = -m [mu + beta (mu - mu-) + (a0 + theta S)(u - rho v) + a1 dt u]
 
     where m is the equation's mobility and S its stiffness. The defaults are the first-order scheme.
+    Any other terms are taken at the time and the field that beta extrapolates to.
     """
 
     a0: float
@@ -55,28 +56,43 @@ class StabilisedScheme(Integrator):
     def step(self, equation: Equation, levels: tuple[Level, ...], step: Step) -> Trial:
         now, before = levels
         if step.previous_dt:
-            return _step(equation, now, before, self.weights(step.dt / step.previous_dt), step.dt)
+            return _step(equation, now, before, self.weights(step.dt / step.previous_dt), step)
         a0 = self.stabilisers[0]
-        trial = _step(equation, now, now, Weights(a0), step.dt)
+        trial = _step(equation, now, now, Weights(a0), step)
         if self.start == "second-order":  # The trapezoidal rule, with that guess in place of phi-.
-            guess = equation.level(trial.phi)
-            trial = _step(equation, now, guess, Weights(a0, beta=-0.5, rho=-1.0), step.dt)
+            guess = equation.level(trial.phi, step.time)
+            trial = _step(equation, now, guess, Weights(a0, beta=-0.5, rho=-1.0), step)
         return trial
 
 
-def _step(equation: Equation, now: Level, before: Level, w: Weights, dt: float) -> Trial:
-    space = equation.space
+def _step(equation: Equation, now: Level, before: Level, w: Weights, step: Step) -> Trial:
+    space, dt = equation.space, step.dt
     force = space.to_modes(space.map(_extrapolate, now.force, before.force, w.beta))
-    operands = now.modes, before.modes, equation.mobility, equation.stiffness, w, dt
-    u = space.map(_increment, force, *operands)
+    operator = equation.mobility, equation.stiffness, w, dt
+    u = space.map(_increment, force, now.modes, before.modes, *operator)
+    rates = equation.forcing(now, step.number, dt, _extrapolate(now.time, before.time, w.beta))
+    if equation.variable_mobility:
+        mu = space.map(_mu, force, now.modes, before.modes, equation.stiffness, w.beta)
+        phi = space.map(_extrapolate, now.points, before.points, w.beta)
+        rates.append(equation.variable_mobility.rate(phi, mu))
+    for rate in rates:
+        u = space.map(_with_rate, u, rate, *operator)
+
     # The estimate takes A0 as at least the greatest F'', so that a small A0 cannot hide the error.
     shortfall = max(equation.potential.curvature[1] - w.a0, 0)
-    sums = space.mean(_step_sums, u, *operands, shortfall, equation.pattern(now.modes))
-    return Trial(space.map(add, now.modes, u), sums, order=2 if w.rho else 1)
+    weights = (dt, -2 * dt, dt) if w.rho else (-dt / 2, 0.0, dt / 2)
+    times = now.time, now.time + dt / 2, step.time
+    unseen = equation.change_with_time(now, list(zip(times, weights, strict=True)))
+    operands = u, now.modes, before.modes, *operator, shortfall, unseen, equation.pattern(now.modes)
+    return Trial(space.map(add, now.modes, u), space.mean(_step_sums, *operands), 2 if w.rho else 1)
 
 
 def _extrapolate(now: Any, before: Any, beta: Any) -> Any:
     return now + beta * (now - before)
+
+
+def _mu(force: Any, phi: Any, before: Any, s: Any, beta: Any) -> Any:
+    return force + s * _extrapolate(phi, before, beta)
 
 
 def _diagonal(m: Any, s: Any, w: Weights, dt: Any) -> Any:
@@ -91,10 +107,26 @@ def _increment(force: Any, phi: Any, before: Any, m: Any, s: Any, w: Weights, dt
     return (w.gamma * v - dt * m * known) * (1 / _diagonal(m, s, w, dt))
 
 
+def _with_rate(u: Any, rate: Any, m: Any, s: Any, w: Weights, dt: Any) -> Any:
+    return u + rate * (dt / _diagonal(m, s, w, dt))
+
+
 def _step_sums(
-    u: Any, phi: Any, before: Any, m: Any, s: Any, w: Weights, dt: Any, shortfall: Any, pattern: Any
+    u: Any,
+    phi: Any,
+    before: Any,
+    m: Any,
+    s: Any,
+    w: Weights,
+    dt: Any,
+    shortfall: Any,
+    unseen: Any,
+    pattern: Any,
 ) -> tuple[Any, ...]:
-    """p is what the stabilisers and the implicit part add to mu. The error is what p moved."""
+    """p is what the stabilisers and the implicit part add to mu. The error is what p moved.
+
+    `unseen` is the error from any terms that change with t itself during the step.
+    """
     p = (w.a0 + shortfall + w.theta * s) * (u - w.rho * (phi - before)) + w.a1 * dt * u
-    error = dt * m * (1 / _diagonal(m, s, w, dt)) * p
+    error = (dt * m * p - unseen) * (1 / _diagonal(m, s, w, dt))
     return step_sums(error, pattern, p, u, dt * m)

@@ -66,7 +66,11 @@ class Stepper:
         equation, (now, *earlier) = self._equation, self.state.levels
         phi, sums, order = self._scheme.step(equation, self.state.levels, step)
         # Only the two newest levels are looked at as points, so the others let go of theirs.
-        levels = equation.level(phi), now, *(equation.level(each.modes) for each in earlier[:-1])
+        levels = (
+            equation.level(phi, step.time),
+            now,
+            *(equation.level(e.modes, e.time) for e in earlier[:-1]),
+        )
         state = State(step, levels[: 1 + len(earlier)])
         if isinstance(self.clock, AdaptiveClock):
             return state, [sums], order

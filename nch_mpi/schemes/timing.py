@@ -48,6 +48,10 @@ class Timing(Table):
             raise ValueError(f"dt is too small: end is more than {MAX_STEPS:g} steps away")
         return self
 
+    def moments(self, count: int) -> list[float]:
+        """Evenly spaced, from the start to the end."""
+        return [self.start + (self.end - self.start) * n / (count - 1) for n in range(count)]
+
     def stages(self) -> list[tuple[float, float, float]]:
         """(from, until, dt) for each stretch of fixed steps. The last never ends."""
         if self.schedule is None:

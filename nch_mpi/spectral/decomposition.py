@@ -5,17 +5,16 @@ the points are a matrix [line, x], and the modes a matrix [line, kz], or [line, 
 """
 
 from collections.abc import Callable, Sequence
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from mpi4py_fft.pencil import Pencil, Subcomm
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from nch_mpi.errors import InputError
 from nch_mpi.parallel.blocks import (
     CHUNK_ELEMENTS,
     Block,
-    Complexes,
     Integers,
     Reals,
     as_lines,
@@ -24,9 +23,10 @@ from nch_mpi.parallel.blocks import (
     shape_of,
 )
 from nch_mpi.parallel.collective import Comm
+from nch_mpi.spectral.fields import Side
 from nch_mpi.spectral.grid import Grid
 from nch_mpi.spectral.packing import View
-from nch_mpi.spectral.process_grid import check_countable, choose_process_grid
+from nch_mpi.spectral.process_grid import check_countable, choose_process_grid, kx_unit, mode_units
 
 # Takes one array for each of x, y, z, which broadcast together.
 GridFunction = Callable[..., ArrayLike]
@@ -45,8 +45,12 @@ class Decomposition:
         self.transform_shape = (1,) * lifted + grid.shape
         self.subcomm = Subcomm(comm, [*[1] * lifted, *self.process_grid, 1], reorder=False)
         self.point_block = _block(Pencil(self.subcomm, self.transform_shape))[lifted:]
-        self.mode_block = _block(Pencil(self.subcomm, grid.mode_shape + (1,) * lifted))
-        self.mode_block = self.mode_block[: grid.dimension]
+        units = _block(Pencil(self.subcomm, mode_units(grid) + (1,) * lifted))
+        self.mode_block = tuple(
+            span if axis else slice(kx_unit(grid) * span.start, min(kx_unit(grid) * span.stop, n))
+            for axis, n, span in zip(grid.mode_axes, grid.mode_shape, units, strict=False)
+        )
+        self.mode_type = float if grid.halved_axis is None else complex
 
         self.local_shape = shape_of(self.point_block)
         self.point_lines = as_lines(self.local_shape)
@@ -56,17 +60,18 @@ class Decomposition:
         by_mode_axis = _line_indices(self.mode_block)
         self.mode_indices = [by_mode_axis[grid.mode_axes.index(a)] for a in range(grid.dimension)]
         self.wavenumbers = [grid.wavenumbers(a)[i] for a, i in enumerate(self.mode_indices)]
-        *across, along = (k * k for k in self.wavenumbers)
-        self.k2_parts = sum(across, start=np.zeros((1, 1))), along  # They add up to k^2.
         self.holds_mean = all(span.start == 0 for span in self.mode_block)
-        # Modes with 0 < kx < Nyquist stand for their conjugates too.
-        self.multiplicity: Reals = np.where(2 * self.mode_indices[0] % grid.points[0], 2.0, 1.0)
+
+    def per_axis(self, side: Side, values: Callable[[int], Reals]) -> list[Reals]:
+        """For each axis, this rank's `values(axis)`, as a column or a row of its matrix."""
+        indices = self.mode_indices if side == "modes" else _line_indices(self.point_block)[::-1]
+        return [values(axis)[index] for axis, index in enumerate(indices)]
 
     def new_field(self) -> Reals:
         return np.zeros(self.local_shape)
 
-    def new_modes(self) -> Complexes:
-        return np.zeros(self.mode_lines, dtype=np.complex128)
+    def new_modes(self) -> NDArray[Any]:
+        return np.zeros(self.mode_lines, self.mode_type)
 
     def checked(self, field: ArrayLike) -> Reals:
         """A user's array, if it is this rank's block."""

@@ -46,8 +46,11 @@ class Evaluator:
         self._under_way = None
         side: Side
         for side in "points", "modes":
-            send_zeros = Program((("numbers", None, ()),), (), (), None, 0, side == "modes")
+            send_zeros = Program((("numbers", None, ()),), (), (), None, 0, self._is_complex(side))
             self._engine.run(side, self._engine.prepare(side, send_zeros, [], [0.0]), True, True)
+
+    def _is_complex(self, side: Side) -> bool:
+        return side == "modes" and self._engine.layout.mode_type is complex
 
     def _sweep(
         self, side: Side, fields: list[Field], reductions: list[Reduction], sent: list[Field]
@@ -62,6 +65,7 @@ class Evaluator:
         reduced = tuple((plan.add(reduction), reduction.is_mean) for reduction in reductions)
         weight = plan.add(self._weights[side]) if reduced else None
         leaving = weakref.ref(sent[0]) if sent else None
+        reversed_axes = sent[0].reversed_axes if sent else ()
         sent_index = plan.add(sent.pop()) if sent else None
 
         self._is_sweeping = True
@@ -71,9 +75,11 @@ class Evaluator:
                 stored.append((index, survivor.form))
                 plan.arrays.append(self.allocate(survivor))
         operations, writes = tuple(plan.operations), leaving is not None
-        program = Program(operations, tuple(stored), reduced, weight, sent_index, side == "modes")
+        program = Program(
+            operations, tuple(stored), reduced, weight, sent_index, self._is_complex(side)
+        )
         sweep = self._engine.prepare(side, program, plan.arrays, plan.numbers)
-        self._engine.run(side, sweep, reads, writes)
+        self._engine.run(side, sweep, reads, writes, reversed_axes)
         self._is_sweeping = False
 
         if reads or writes:

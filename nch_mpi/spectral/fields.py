@@ -5,6 +5,7 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any, Literal
 
+import numpy as np
 from numpy.typing import NDArray
 
 from nch_mpi.parallel.blocks import aligned_zeros
@@ -54,6 +55,7 @@ class Field:
     source: "Field | None" = None
     is_cheap = False  # It is then worked out wherever it is used, and never stored.
     will_be_transformed = False
+    reversed_axes: tuple[int, ...] = ()  # For that transform. See `Engine`.
 
     def __init__(self, side: Side, form: Form) -> None:
         self.side, self.form = side, form
@@ -61,6 +63,12 @@ class Field:
     def __del__(self) -> None:
         if self.pool and self.memory:
             self.pool.give(self.memory)
+
+
+def constant(side: Side, form: Form, values: NDArray[Any]) -> Field:
+    field = Field(side, form)
+    field.memory = Memory(np.ascontiguousarray(values))
+    return field
 
 
 class Reduction:

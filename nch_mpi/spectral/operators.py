@@ -2,14 +2,20 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial, reduce
+from operator import add, mul
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from nch_mpi.errors import InputError
-from nch_mpi.parallel.blocks import Complexes, Reals
+from nch_mpi.parallel.blocks import Reals
 from nch_mpi.parallel.collective import maximum, total
+from nch_mpi.spectral.convolution import transform_of_samples
 from nch_mpi.spectral.decomposition import Decomposition, squared_norm
+from nch_mpi.spectral.derivatives import derivatives
+from nch_mpi.spectral.fields import Field
 from nch_mpi.spectral.space import Space
 
 
@@ -22,7 +28,8 @@ def inverse_k2(*k: Reals) -> Reals:
 class Operators:
     """Collective operations on this rank's block of a field. Results are new arrays.
 
-    Vectors are lists in x, y, z order.
+    Vectors are lists in x, y, z order. A field is even about a wall, and a vector's component
+    across that wall is odd.
     """
 
     def __init__(
@@ -33,19 +40,17 @@ class Operators:
         self._grid = space().grid
 
     def gradient(self, field: ArrayLike) -> list[Reals]:
-        modes = self._modes(field)
-        return [
-            self._space().backward(modes * self._derivative(axis))
-            for axis in range(self._grid.dimension)
-        ]
+        space = self._space()
+        modes = space.to_modes(self._points(field))
+        return [space.view(each.of_field(modes)).whole() for each in derivatives(space)]
 
     def divergence(self, vector: Sequence[ArrayLike]) -> Reals:
         if len(vector) != self._grid.dimension:
             raise InputError(f"a vector needs {self._grid.dimension} components, not {len(vector)}")
-        modes = self._layout.new_modes()
-        for axis, component in enumerate(vector):
-            modes += self._modes(component) * self._derivative(axis)
-        return self._space().backward(modes)
+        space = self._space()
+        pairs = zip(derivatives(space), vector, strict=True)
+        terms = [each.of_flux(self._points(component)) for each, component in pairs]
+        return space.view(space.to_points(reduce(partial(space.map, add), terms))).whole()
 
     def laplacian(self, field: ArrayLike) -> Reals:
         return self._multiply(field, -self._layout.at_modes(squared_norm))
@@ -55,8 +60,10 @@ class Operators:
         return self._multiply(field, -self._layout.at_modes(inverse_k2))
 
     def convolve(self, kernel: ArrayLike, field: ArrayLike) -> Reals:
-        """The periodic convolution, the kernel's origin being its index 0."""
-        return self._multiply(field, self._grid.volume * self._modes(kernel))
+        """The kernel's origin is its index 0. It is periodic, or else even across the walls."""
+        space, samples = self._space(), self._points(kernel)
+        transform = space.view(transform_of_samples(space, lambda _: samples)).whole()
+        return self._multiply(field, self._grid.volume * transform.reshape(self._layout.mode_lines))
 
     def nonlocal_operator(self, field: ArrayLike) -> Reals:
         """L field = (J*1) field - J*field, for the case's kernel."""
@@ -87,20 +94,18 @@ class Operators:
     def h_minus_one_norm(self, field: ArrayLike) -> float:
         """The discrete H^-1 norm of the field less its mean."""
         power = np.abs(self._modes(field)) ** 2 * self._layout.at_modes(inverse_k2)
-        local = (self._layout.multiplicity * power).sum()
+        local = reduce(mul, self._layout.per_axis("modes", self._grid.multiplicity), power).sum()
         return math.sqrt(self._grid.volume * total(self._layout.comm, local))
 
     @property
     def _layout(self) -> Decomposition:
         return self._space().layout
 
-    def _modes(self, field: ArrayLike) -> Complexes:
+    def _points(self, field: ArrayLike) -> Field:
+        return self._space().field("points", self._layout.checked(field))
+
+    def _modes(self, field: ArrayLike) -> NDArray[Any]:
         return self._space().forward(self._layout.checked(field))
 
-    def _multiply(self, field: ArrayLike, symbol: Reals | Complexes) -> Reals:
+    def _multiply(self, field: ArrayLike, symbol: NDArray[Any]) -> Reals:
         return self._space().backward(self._modes(field) * symbol)
-
-    def _derivative(self, axis: int) -> Complexes:
-        # The Nyquist mode's derivative vanishes at every node.
-        is_nyquist = 2 * self._layout.mode_indices[axis] == self._grid.points[axis]
-        return np.where(is_nyquist, 0j, 1j * self._layout.wavenumbers[axis])

@@ -16,9 +16,20 @@ MAX_MODES_PER_RANK = (2**31 - 1) * 8 // 9
 _PENCIL_PENALTY = 1.25
 
 
+def kx_unit(grid: Grid) -> int:
+    """Cosine modes along x go to the ranks in pairs, since two of them make a complex number."""
+    return 2 if 0 in grid.walls and grid.dimension > 1 else 1
+
+
+def mode_units(grid: Grid) -> tuple[int, ...]:
+    """The shape of the modes, in the units in which they are shared out."""
+    pairs = zip(grid.mode_axes, grid.mode_shape, strict=True)
+    return tuple(n if axis else -(-n // kx_unit(grid)) for axis, n in pairs)
+
+
 def rank_limits(grid: Grid) -> ProcessGrid:
     """The most ranks along each axis that leave none without points or without modes."""
-    return tuple(map(min, grid.shape[:-1], grid.mode_shape[:-1]))
+    return tuple(map(min, grid.shape[:-1], mode_units(grid)[:-1]))
 
 
 def candidates(grid: Grid, ranks: int) -> list[ProcessGrid]:

@@ -1,11 +1,13 @@
 """Trigonometric interpolation of a distributed field onto a finer or coarser grid."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from mpi4py.util import pkl5
+from numpy.typing import NDArray
 
-from nch_mpi.parallel.blocks import Block, Complexes, Integers, Reals, shape_of
+from nch_mpi.parallel.blocks import Block, Integers, Reals, shape_of
 from nch_mpi.parallel.collective import Comm, together
 from nch_mpi.spectral.decomposition import Decomposition
 from nch_mpi.spectral.engines.ducc.engine import DuccEngine
@@ -23,7 +25,7 @@ def resampled(read: Callable[[Space], Reals], shape: tuple[int, ...], target: Sp
     grid = layout.grid
     old_grid = grid.model_copy(update={"points": shape[::-1]})
     old_block, old_modes = _read_modes(read, old_grid, comm)
-    links = [_links(old_grid.points[a], grid.points[a], halved=a == 0) for a in grid.mode_axes]
+    links = [_links(old_grid.points[a], grid, a) for a in grid.mode_axes]
 
     modes = layout.new_modes()
     blocks = comm.allgather(layout.mode_block)
@@ -35,12 +37,14 @@ def resampled(read: Callable[[Space], Reals], shape: tuple[int, ...], target: Sp
     return target.backward(modes)
 
 
-def _read_modes(read: Callable[[Space], Reals], grid: Grid, comm: Comm) -> tuple[Block, Complexes]:
+def _read_modes(
+    read: Callable[[Space], Reals], grid: Grid, comm: Comm
+) -> tuple[Block, NDArray[Any]]:
     """A coarse grid may have room for only some of the ranks. The rest get an empty block."""
     readers = most_ranks(grid, comm.size)
     group = Comm(comm.Split(comm.rank < readers))
     block: Block = (slice(0, 0),) * grid.dimension
-    modes = np.empty(0, dtype=np.complex128)
+    modes = np.empty(0)
     try:
         with together(comm):
             if comm.rank < readers:
@@ -52,8 +56,12 @@ def _read_modes(read: Callable[[Space], Reals], grid: Grid, comm: Comm) -> tuple
     return block, modes.reshape(shape_of(block))
 
 
-def _links(old: int, new: int, halved: bool) -> _Links:
+def _links(old: int, grid: Grid, axis: int) -> _Links:
     """A Nyquist mode is half +n/2 and half -n/2: refining splits it, and coarsening joins it."""
+    new, halved = grid.points[axis], axis == grid.halved_axis
+    if axis in grid.walls:  # Cosines have no such mode.
+        shared = np.arange(min(old, new))
+        return shared, shared, np.ones(len(shared))
     top = min(old, new) // 2
     k = np.arange(0 if halved else -top, top + 1)
     weights = np.where(2 * abs(k) == old, 0.5, 1.0)
@@ -63,8 +71,8 @@ def _links(old: int, new: int, halved: bool) -> _Links:
 
 
 def _contribution(
-    modes: Complexes, held: Block, wanted: Block, links: list[_Links]
-) -> tuple[list[Integers], Complexes]:
+    modes: NDArray[Any], held: Block, wanted: Block, links: list[_Links]
+) -> tuple[list[Integers], NDArray[Any]]:
     sources, targets, factors = [], [], []
     for (old, new, weights), have, want in zip(links, held, wanted, strict=True):
         shared = (have.start <= old) & (old < have.stop) & (want.start <= new) & (new < want.stop)

@@ -1,20 +1,21 @@
 """Fields as points and as Fourier modes, and formulas applied to them on the way between."""
 
 import weakref
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import reduce
 from math import pi
-from operator import add, mul
+from operator import add, mul, pos
 from typing import Any
 
 import numpy as np
 from mpi4py import MPI
 from numpy.typing import NDArray
 
-from nch_mpi.parallel.blocks import Complexes, Reals, aligned_zeros, row_chunks, whole
+from nch_mpi.parallel.blocks import Reals, as_lines, whole
 from nch_mpi.parallel.collective import maximum
 from nch_mpi.spectral.engines.engine import Engine
 from nch_mpi.spectral.evaluator import Evaluator
-from nch_mpi.spectral.fields import Field, Form, Formula, Memory, Reduction, Side
+from nch_mpi.spectral.fields import Field, Form, Formula, Reduction, Side, constant
 from nch_mpi.spectral.packing import View
 from nch_mpi.spectral.sums import ExactSums
 
@@ -24,7 +25,8 @@ class Space:
 
     `map`, `to_points`, `to_modes`, `mean` and `maximum` only note what is wanted. The work is done
     when values are asked for, and all the formulas between two transforms then share one pass.
-    Modes are Fourier coefficients: the mode k = 0 is the mean.
+    Modes are Fourier coefficients: the mode k = 0 is the mean. Between walls they are those of
+    the mirrored box, about the lower wall, so that a field is c0 + 2 sum of c cos k (x - lower).
     """
 
     def __init__(self, engine: Engine) -> None:
@@ -33,19 +35,18 @@ class Space:
         self.close = weakref.finalize(self, _close, engine)
         self.close.atexit = False
 
-        self.k2 = self._outer(add, "modes", *self.layout.k2_parts)
+        grid = self.grid
+        self.mode_form: Form = "complex" if self.layout.mode_type is complex else "real"
+        self.k2 = self.separable("modes", add, lambda a: grid.wavenumbers(a) ** 2)
         # The same with each wavenumber as a share of its axis's highest.
-        *across, along = (
-            (k * h / pi) ** 2
-            for k, h in zip(self.layout.wavenumbers, self.grid.spacing, strict=True)
+        self.relative_k2 = self.separable(
+            "modes", add, lambda a: (grid.wavenumbers(a) * grid.spacing[a] / pi) ** 2
         )
-        self.relative_k2 = self._outer(add, "modes", sum(across), along)
-        by_kx = self.layout.multiplicity
-        multiplicity = (1.0, by_kx) if self.grid.dimension == 1 else (by_kx, 1.0)
         weights = {
-            "points": self._outer(mul, "points", 1.0, 1 / self.grid.size),
-            "modes": self._outer(mul, "modes", *multiplicity),
+            "points": self._weight("points", [np.ones((1, 1)) / grid.size, np.ones((1, 1))]),
+            "modes": self._weight("modes", self.layout.per_axis("modes", grid.multiplicity)),
         }
+        self._signs: dict[tuple[int, ...], Field] = {}
         self._evaluator = Evaluator(engine, weights)
 
     def map(self, formula: Formula, *operands: Any, cheap: bool = False) -> Field:
@@ -65,16 +66,42 @@ class Space:
         result.form = "real"
         return result
 
-    def to_points(self, modes: Field) -> Field:
-        modes.will_be_transformed = True
+    def to_points(self, modes: Field, odd_axes: Sequence[int] = ()) -> Field:
+        """Along `odd_axes`, which end in walls, the series is of sines and not of cosines."""
         points = Field("points", "real")
-        points.source = modes
-        return points
+        points.source = self._reversed(modes, odd_axes)
+        points.source.will_be_transformed = True
+        return self._alternated(points, odd_axes)
 
-    def to_modes(self, points: Field) -> Field:
-        modes = Field("modes", "complex")
-        modes.source = points
+    def to_modes(self, points: Field, odd_axes: Sequence[int] = ()) -> Field:
+        modes = Field("modes", self.mode_form)
+        modes.source = self._reversed(self._alternated(points, odd_axes), odd_axes)
         return modes
+
+    def separable(self, side: Side, join: Formula, values: Callable[[int], Reals]) -> Field:
+        """The sum or the product over the axes of `values(axis)`. It takes no array."""
+        parts = self.layout.per_axis(side, values)
+        along = parts.pop(0 if side == "points" else -1)
+        across = reduce(join, parts, np.full((1, 1), float(join is mul)))
+        return self.map(join, self.by_line(side, across), self.by_place(side, along), cheap=True)
+
+    def along(self, side: Side, axis: int, values: Reals) -> Field:
+        """A field that varies along one axis only."""
+        return self.separable(
+            side, add, lambda a: values if a == axis else np.zeros(self.grid.points[a])
+        )
+
+    def by_line(self, side: Side, column: Reals) -> Field:
+        """A field that is constant along each line."""
+        packing = self.engine.packings[side]
+        shape = as_lines(packing.shape)[0], 1
+        return constant(side, "line", packing.by_line(np.broadcast_to(column, shape)))
+
+    def by_place(self, side: Side, row: Reals) -> Field:
+        """A field that is the same on each line."""
+        packing = self.engine.packings[side]
+        shape = 1, packing.shape[-1]
+        return constant(side, "place", packing.by_place(np.broadcast_to(row, shape)))
 
     def mean(self, formula: Formula, first: Field, *others: Any) -> Reduction:
         """The mean over the points or, what is the same for a product, the sum over all modes."""
@@ -114,6 +141,10 @@ class Space:
             [next(means if r.is_mean else maxima) for _ in terms] for r, terms in pairs
         ], carried
 
+    def total(self, formula: Formula, first: Field, *others: Any) -> list[float]:
+        """The numbers of one `mean`, at once."""
+        return self.reduce([self.mean(formula, first, *others)])[0][0]
+
     def blank(self, side: Side, form: Form) -> Field:
         """A field to be filled through its `view`, before anything else is done with it."""
         field = Field(side, form)
@@ -127,26 +158,9 @@ class Space:
         view[whole(view.shape)] = values
         return field
 
-    def symbol(self, values: Reals) -> Field:
-        """A real factor for each mode. Most are even along lines, and then half of each will do."""
-        packing = self.engine.packings["modes"]
-        sizes = [
-            (abs(lines[:, 1:] - lines[:, :0:-1]).max(initial=0), abs(lines).max())
-            for lines in (values[chunk] for chunk in row_chunks(*values.shape))
-        ]
-        oddness, size = maximum(self.comm, np.max(sizes, axis=0))
-        if packing.pitch == 1 or not oddness <= 1e-14 * size:
-            return self.field("modes", values)
-        half, index = packing.halved()
-        field = _constant("modes", "even", aligned_zeros(*half.shapes[0]))
-        assert field.memory
-        half.copy(field.memory.array, whole(half.shape), values[:, : half.shape[-1]].copy(), True)
-        field.index = Memory(index)
-        return field
-
     def table(self, side: Side, values: Reals) -> Field:
         """An operand in which formulas can `look_up` values."""
-        return _constant(side, "table", values)
+        return constant(side, "table", values)
 
     def view(self, *fields: Field, weights: Sequence[float] = (1,)) -> View:
         """This rank's block of a field, or of a weighted sum of fields, in the natural order."""
@@ -161,12 +175,12 @@ class Space:
         assert field.memory
         return float(field.memory.array[0, 0])
 
-    def forward(self, block: Reals) -> Complexes:
+    def forward(self, block: Reals) -> NDArray[Any]:
         """For set-up and for users: the modes of an array, as a matrix of lines."""
         modes = self.to_modes(self.field("points", block))
         return self.view(modes).whole().reshape(self.layout.mode_lines)
 
-    def backward(self, modes: Complexes) -> Reals:
+    def backward(self, modes: NDArray[Any]) -> Reals:
         return self.view(self.to_points(self.field("modes", modes))).whole()
 
     def transforms_only(self) -> None:
@@ -176,23 +190,35 @@ class Space:
     def release_spare_memory(self) -> None:
         self._evaluator.pool.spare.clear()
 
-    def _outer(self, formula: Formula, side: Side, of_line: Any, of_place: Any) -> Field:
-        """A field made of a column and a row, which takes no more memory than they do."""
-        packing = self.engine.packings[side]
-        count, length = self.layout.point_lines if side == "points" else self.layout.mode_lines
-        lines = _constant(side, "line", packing.by_line(np.broadcast_to(of_line, (count, 1))))
-        places = _constant(side, "place", packing.by_place(np.broadcast_to(of_place, (1, length))))
-        return self.map(formula, lines, places, cheap=True)
+    def _reversed(self, field: Field, axes: Sequence[int]) -> Field:
+        """At the nodes, sin k x is (-1)^j cos (pi / h - k) x. This gives the cosine."""
+        if axes:
+            field = self.map(pos, field, cheap=True)
+            field.reversed_axes = tuple(axes)
+        return field
+
+    def _alternated(self, points: Field, axes: Sequence[int]) -> Field:
+        if not axes:
+            return points
+
+        def signs(axis: int) -> Reals:
+            return np.resize([1.0, -1.0 if axis in axes else 1.0], self.grid.points[axis])
+
+        if (key := tuple(axes)) not in self._signs:
+            self._signs[key] = self.separable("points", mul, signs)
+        return self.map(mul, self._signs[key], points)
+
+    def _weight(self, side: Side, factors: list[Reals]) -> Field:
+        """Their product. The last is along the lines."""
+        *across, along = factors
+        lines = self.by_line(side, reduce(mul, across, np.ones((1, 1))))
+        if self.engine.packings[side].pitch > 1 and (along == 1).all():
+            return lines
+        return self.map(mul, lines, self.by_place(side, along), cheap=True)
 
 
 def _real_part(value: Any) -> Any:
     return value.real
-
-
-def _constant(side: Side, form: Form, values: Reals) -> Field:
-    field = Field(side, form)
-    field.memory = Memory(np.ascontiguousarray(values))
-    return field
 
 
 def _close(engine: Engine) -> None:

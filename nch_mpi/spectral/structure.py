@@ -2,12 +2,22 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import reduce
 from math import hypot, pi
+from operator import add, mul
 from typing import Any
 
 import numpy as np
 
-from nch_mpi.parallel.blocks import CHUNK_ELEMENTS, Block, Integers, Reals, pieces, shape_of
+from nch_mpi.parallel.blocks import (
+    CHUNK_ELEMENTS,
+    Block,
+    Integers,
+    Reals,
+    pieces,
+    shape_of,
+    shifted,
+)
 from nch_mpi.parallel.collective import total
 from nch_mpi.spectral.fields import Field, Reduction, dot
 from nch_mpi.spectral.packing import View
@@ -25,15 +35,15 @@ class StructureFactor:
 
 
 class Shells:
-    """Shells of modes, one smallest wavenumber thick. Collective."""
+    """Shells of modes, one smallest wavenumber thick, in the mirrored box. Collective."""
 
     def __init__(self, space: Space) -> None:
-        self._space, grid = space, space.grid
+        self._space, grid = space, space.grid.mirrored
         largest = hypot(*(pi / h for h in grid.spacing))
         # The second bound keeps the shells few in a box of extreme proportions.
         self._thickness = max(2 * pi / max(grid.lengths), largest / (4 * max(grid.points)))
         population = np.zeros(int(largest / self._thickness) + 2)
-        for _, shells, multiplicity in self._pieces():
+        for _, shells, multiplicity in self._pieces(self._with_nyquist_modes()):
             population += np.bincount(shells, multiplicity, len(population))
         self._population = total(space.comm, population)
         self._population[0] = 0  # The mean is no part of the pattern.
@@ -51,27 +61,34 @@ class Shells:
 
     def structure_factor(self, modes: View) -> StructureFactor:
         sums = ExactSums(len(self._population))
-        for piece, shells, multiplicity in self._pieces():
+        for piece, shells, multiplicity in self._pieces(self._space.layout.mode_block):
             values = modes[piece].ravel()
             sums.add(shells, multiplicity * dot(values, values))
         shells = np.flatnonzero(self._population)
         mean = np.array(sums.totals(self._space.comm)[0])[shells] / self._population[shells]
         return StructureFactor(
-            self._thickness * shells.astype(float), self._space.grid.volume * mean
+            self._thickness * shells.astype(float), self._space.grid.mirrored.volume * mean
         )
 
-    def _pieces(self) -> Iterator[tuple[Block, Integers, Reals]]:
-        """Parts of this rank's modes, with the shell and the multiplicity of each mode."""
-        layout = self._space.layout
-        shape = shape_of(layout.mode_block)
+    def _with_nyquist_modes(self) -> Block:
+        """This rank's modes, and those beyond them that are zero in any mirrored field."""
+        grid = self._space.grid
+        return tuple(
+            slice(span.start, span.stop + (axis in grid.walls and span.stop == grid.points[axis]))
+            for axis, span in zip(grid.mode_axes, self._space.layout.mode_block, strict=True)
+        )
 
-        def spread(values: Reals) -> Reals:
-            return np.broadcast_to(values, layout.mode_lines).reshape(shape)
-
-        across, along, multiplicity = map(spread, (*layout.k2_parts, layout.multiplicity))
-        for piece in pieces(shape, CHUNK_ELEMENTS):
-            shells = _shell(across[piece] + along[piece], self._thickness).astype(np.int64)
-            yield piece, shells.ravel(), multiplicity[piece].ravel()
+    def _pieces(self, block: Block) -> Iterator[tuple[Block, Integers, Reals]]:
+        """Parts of those modes, with the shell and the multiplicity of each mode."""
+        grid = self._space.grid
+        k = [grid.mirrored.wavenumbers(axis) for axis in range(grid.dimension)]
+        counts = [np.append(grid.multiplicity(axis), 1) for axis in range(grid.dimension)]
+        for piece in pieces(shape_of(block), CHUNK_ELEMENTS):
+            mesh = np.ix_(*(np.arange(span.start, span.stop) for span in shifted(piece, block)))
+            indices = sorted(zip(grid.mode_axes, mesh, strict=True))
+            k2 = reduce(add, (k[axis][index] ** 2 for axis, index in indices))
+            multiplicity = reduce(mul, (counts[axis][index] for axis, index in indices))
+            yield piece, _shell(k2, self._thickness).astype(np.int64).ravel(), multiplicity.ravel()
 
 
 def _shell(k2: Any, thickness: Any) -> Any:

@@ -47,6 +47,10 @@ class Program(NamedTuple):
             for term in values[index] if isinstance(values[index], tuple) else (values[index],):
                 yield number, is_mean, term
 
+    @property
+    def weighs_whole_lines(self) -> bool:
+        return self.weight is not None and self.operations[self.weight][1] == "line"
+
     def weighted(self, term: Any, is_mean: bool, values: list[Any]) -> Any:
         assert self.weight is not None
         weight = values[self.weight]

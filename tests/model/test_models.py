@@ -137,7 +137,7 @@ def test_energy_falls_and_mass_is_kept(solver_for, model):
     rows = rows_of(solver)
     assert (np.diff([row.energy for row in rows]) < 1e-14).all()
     drift = max(abs(row.mass - rows[0].mass) for row in rows)
-    assert (drift < 1e-13) == solver.case.model.conserves_mass
+    assert (drift < 1e-13) == solver.case.model.is_conservative
 
 
 @every_model

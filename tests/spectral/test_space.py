@@ -14,6 +14,7 @@ from nch_mpi.model.expression import _FUNCTIONS, Expression
 from nch_mpi.spectral.compiler.sweep import CompiledSweep
 from nch_mpi.spectral.fields import dot
 from nch_mpi.spectral.sums import ExactSums
+from nch_mpi.spectral.symbols import as_symbol
 from tests.cases import gathered, pencils
 from tests.reference import Box
 from tests.spectral.test_engines import unit_grid
@@ -81,7 +82,7 @@ def test_a_symbol_is_kept_whole_unless_it_is_even(space, skew):
         return 1 + kx**2 + 2 * others[-1] ** 2 + skew * kx * others[-1]
 
     values = space.layout.at_modes(symbol)
-    field = space.symbol(values)
+    field = as_symbol(space, values)
     assert (field.form == "even") == (space.engine.name == "vector lanes" and not skew)
     assert (space.view(space.map(abs, field)).whole().ravel() == values.ravel()).all()
 
@@ -93,7 +94,7 @@ def test_modes_can_be_chosen_and_turned(space):
     values, points = noise(space)
     modes = space.to_modes(points)
     found = space.view(space.map(turn_the_long_waves, modes, space.k2)).whole()
-    k2 = sum(space.layout.k2_parts).reshape(found.shape)
+    k2 = space.layout.at_modes(lambda *k: sum(c * c for c in k)).reshape(found.shape)
     assert (found == turn_the_long_waves(space.view(modes).whole(), k2)).all()
     assert 0 < space.comm.allreduce(np.count_nonzero(found)) < values.size / 2
 

@@ -4,6 +4,7 @@ import logging
 from pathlib import Path
 
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from tools.benchmarks.harness import print_header, print_row
 from tools.benchmarks.problems import EXACT, coarsening, collapse, ripening
@@ -38,6 +39,8 @@ def main() -> None:
             axes.loglog(*zip(*points, strict=True), "o-", label=scheme)
         axes.set(title=name, xlabel="seconds", ylabel="relative error of the event's time")
         axes.margins(0.15)
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axes.xaxis.set(major_formatter=StrMethodFormatter("{x:g}"), minor_formatter=NullFormatter())
     figure.axes[0].legend()
     figure.savefig(PICTURE, dpi=100)
 

@@ -1,3 +1,4 @@
+from contextlib import closing
 from pathlib import Path
 
 import h5py
@@ -7,6 +8,9 @@ from nch_mpi.io.distributed import Share, Storage
 from nch_mpi.io.fields.stored import ArrayField, StoredField, check_real, choose_array
 from nch_mpi.io.hdf5 import reading
 from nch_mpi.parallel.blocks import Block, Reals
+from nch_mpi.spectral.decomposition import Decomposition
+from nch_mpi.spectral.engines.ducc.engine import DuccEngine
+from nch_mpi.spectral.grid import Grid
 from nch_mpi.spectral.space import Space
 
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
@@ -33,10 +37,18 @@ class DatasetField(ArrayField):
 class CheckpointField(StoredField):
     def __init__(self, path: Path) -> None:
         self._checkpoint = checkpoint.Checkpoint.open(path)
-        self.shape = tuple(self._checkpoint.case["grid"]["points"][::-1])
+        self._grid = Grid(**self._checkpoint.case["grid"])
+        self.shape = self._grid.shape
 
     def read(self, space: Space) -> Reals:
-        modes, storage = space.blank("modes", "complex"), Storage(space.comm, allow_mpi_io=False)
+        if space.grid.walls != self._grid.walls:  # Its modes are then of another kind.
+            layout = Decomposition(self._grid, space.comm, space.layout.process_grid[::-1])
+            with closing(Space(DuccEngine(layout))) as own:
+                return self.read(own)
+        modes, storage = (
+            space.blank("modes", space.mode_form),
+            Storage(space.comm, allow_mpi_io=False),
+        )
         self._checkpoint.read({"current": space.view(modes)}, space.layout, storage)
         return space.view(space.to_points(modes)).whole()
 

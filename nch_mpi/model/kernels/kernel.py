@@ -1,6 +1,7 @@
 """What the solver needs of a kernel J: the symbol of L = (J*1) - J*, and a few facts."""
 
 from abc import abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from math import inf, sqrt
 from typing import Annotated, Literal
@@ -28,6 +29,13 @@ class Survey:
     intended_slope: float | None  # The same, for the kernel before it was sampled.
     is_nonnegative: bool | None = True  # None if J itself is not known.
     is_even: bool = True
+    uneven_walls: tuple[int, ...] = ()  # The axes with walls, across which J is not even.
+
+
+def reflections(vector: Sequence[Reals], grid: Grid) -> list[list[Reals]]:
+    """Through the origin, and then across each axis that has walls."""
+    flips = [range(grid.dimension), *([axis] for axis in grid.walls)]
+    return [[-x if axis in flip else x for axis, x in enumerate(vector)] for flip in flips]
 
 
 class Kernel(Table):

@@ -1,21 +1,20 @@
 """Kernels given by their values, taken at each node's nearest-image offset from the first."""
 
 from abc import abstractmethod
-from collections.abc import Callable
 from dataclasses import replace
 from math import inf, isfinite
 
 import numpy as np
 
 from nch_mpi.errors import InputError
-from nch_mpi.model.kernels.kernel import Kernel, Normalise, Survey
+from nch_mpi.model.kernels.kernel import Kernel, Normalise, Survey, reflections
 from nch_mpi.parallel.blocks import CHUNK_ELEMENTS, Reals, pieces
 from nch_mpi.parallel.collective import Comm, total
+from nch_mpi.spectral.convolution import Profile, transform_of_profile
 from nch_mpi.spectral.decomposition import squared_norm
 from nch_mpi.spectral.grid import Grid
 from nch_mpi.spectral.space import Space
 
-Profile = Callable[..., Reals]
 # Partial sums, each made by one rank alone, so that the total is the same on any number of them.
 _SLOTS = 1024
 _NODES_FOR_AN_ESTIMATE = 2e6
@@ -75,10 +74,7 @@ class SampledKernel(Kernel):
             # The origin cancels out of L, and its round-off would drown a narrow kernel's tail.
             return np.where(squared_norm(*x) > 0, self.shape(*x), 0)
 
-        samples = space.blank("points", "real")
-        layout.fill(space.view(samples), off_the_origin, space.grid.offsets)
-        transform = space.view(space.real_part(space.to_modes(samples)))
-        del samples
+        transform = space.view(space.real_part(transform_of_profile(space, off_the_origin)))
         space.release_spare_memory()
         eigenvalues = transform.whole().reshape(layout.mode_lines)
         # Taken from the transform itself, so that L is exactly zero on a constant.
@@ -91,18 +87,20 @@ class SampledKernel(Kernel):
 def survey_of(profile: Profile, reach: float, grid: Grid, comm: Comm | None) -> Survey:
     """Sum over the nodes within `reach` of the origin along each axis, a piece at a time."""
     axes = [grid.offsets_within(axis, reach) for axis in range(grid.dimension)]
-    sums = np.zeros((_SLOTS, 5))
+    sums = np.zeros((_SLOTS, 5 + len(grid.walls)))
     for number, piece in enumerate(pieces([len(x) for x in axes], CHUNK_ELEMENTS)):
         if comm is None or number % _SLOTS % comm.size == comm.rank:
             offsets = np.ix_(*(x[span] for x, span in zip(axes, piece, strict=True)))
             r2, values = squared_norm(*offsets), profile(*offsets)
             values = np.where((r2 > 0) | np.isfinite(values), values, 0)  # A pole there is fine.
-            odd = np.where(r2 > 0, values - profile(*(-x for x in offsets)), 0)
-            terms = values, values * r2, abs(values), values < 0, abs(odd)
+            odd = (np.where(r2 > 0, values - profile(*x), 0) for x in reflections(offsets, grid))
+            terms = values, values * r2, abs(values), values < 0, *map(abs, odd)
             sums[number % _SLOTS] += [term.sum() for term in terms]
     sums = (sums if comm is None else total(comm, sums)).sum(axis=0)
-    integral, second_moment, size, negatives, oddness = (grid.cell_volume * sums).tolist()
+    integral, second_moment, size, negatives, *oddness = (grid.cell_volume * sums).tolist()
     if not isfinite(size + second_moment):
         raise InputError("kernel: is not finite at some node other than its origin")
     slope = second_moment / (2 * grid.dimension)
-    return Survey(integral, slope, slope, negatives == 0, is_even=oddness <= 1e-10 * size)
+    is_even, *is_even_across = (part <= 1e-10 * size for part in oddness)
+    uneven_walls = tuple(a for a, even in zip(grid.walls, is_even_across, strict=True) if not even)
+    return Survey(integral, slope, slope, negatives == 0, is_even, uneven_walls)

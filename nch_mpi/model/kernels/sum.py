@@ -53,10 +53,15 @@ class Sum(Kernel):
             _weighted(weights, [part.slope for part in parts]),
             _weighted(weights, [part.intended_slope for part in parts]),
             is_even=all(part.is_even for part in parts),
+            uneven_walls=tuple(sorted({axis for part in parts for axis in part.uneven_walls})),
         )
-        if min(weights) >= 0 and all(part.is_nonnegative for part in parts):
+        if min(weights) >= 0 and all(p.is_nonnegative for p in parts) and not survey.uneven_walls:
             return survey
-        return replace(survey, is_nonnegative=self._is_nonnegative(weights, grid, comm))
+        if whole := self._survey_as_one(weights, grid, comm):
+            return replace(
+                survey, is_nonnegative=whole.is_nonnegative, uneven_walls=whole.uneven_walls
+            )
+        return replace(survey, is_nonnegative=None)
 
     def length(self, grid: Grid, level: float) -> float:
         symbols = [term.kernel for term in self.terms if isinstance(term.kernel, Symbol)]
@@ -87,7 +92,7 @@ class Sum(Kernel):
             )
         return [weight / slope for weight in weights]
 
-    def _is_nonnegative(self, weights: list[float], grid: Grid, comm: Comm | None) -> bool | None:
+    def _survey_as_one(self, weights: list[float], grid: Grid, comm: Comm | None) -> Survey | None:
         kernels = [term.kernel for term in self.terms if isinstance(term.kernel, SampledKernel)]
         if len(kernels) < len(self.terms):
             return None
@@ -96,7 +101,7 @@ class Sum(Kernel):
         def profile(*x: Reals) -> Reals:
             return sum((factor * kernel.shape(*x) for factor, kernel in scaled), start=np.zeros(()))
 
-        return survey_of(profile, max(k.reach for k in kernels), grid, comm).is_nonnegative
+        return survey_of(profile, max(k.reach for k in kernels), grid, comm)
 
 
 def _weighted(weights: list[float], values: list[float | None]) -> float | None:

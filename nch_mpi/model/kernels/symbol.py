@@ -6,7 +6,7 @@ import numpy as np
 
 from nch_mpi.errors import InputError
 from nch_mpi.model.formula import Formula, Source, formula_in
-from nch_mpi.model.kernels.kernel import Kernel, Normalise, Survey
+from nch_mpi.model.kernels.kernel import Kernel, Normalise, Survey, reflections
 from nch_mpi.parallel.blocks import Reals
 from nch_mpi.parallel.collective import Comm, anywhere
 from nch_mpi.spectral.decomposition import squared_norm
@@ -37,19 +37,26 @@ class Symbol(Kernel):
             pi / h * np.geomspace(1 / n, 0.7**a, 50)
             for a, (h, n) in enumerate(zip(grid.spacing, grid.points, strict=True))
         ]
-        is_even = np.allclose(self._at(*line), self._at(*(-k for k in line)), equal_nan=True)
+        values = self._at(*line)
+        is_even, *is_even_across = (
+            np.allclose(values, self._at(*k), 1e-10, 0, equal_nan=True)
+            for k in reflections(line, grid)
+        )
+        uneven_walls = tuple(
+            a for a, even in zip(grid.walls, is_even_across, strict=True) if not even
+        )
         # An integrable kernel's symbol levels off at J*1.
         far, farther = (
             float(self._at(*(k[-1:] * factor for k in line))[0]) for factor in (1e6, 1e7)
         )
         integral = far * self._scale(grid) if isclose(far, farther, rel_tol=1e-3) else inf
-        return Survey(integral, slope, slope, is_nonnegative=None, is_even=is_even)
+        return Survey(integral, slope, slope, None, is_even, uneven_walls)
 
     @np.errstate(all="ignore")
     def length(self, grid: Grid, level: float) -> float:
         if slope := self.slope(grid):
             return super().length(grid, level / abs(slope * self._scale(grid)))
-        k = np.geomspace(1 / max(grid.lengths), 1e3 / min(grid.spacing), 200)
+        k = np.geomspace(1 / max(grid.mirrored.lengths), 1e3 / min(grid.spacing), 200)
         excess = np.log(abs(self._along_axes(grid, k)) / level)
         for i in np.flatnonzero((excess[:-1] < 0) & (excess[1:] >= 0) & np.isfinite(excess[:-1])):
             return float(np.exp(-np.interp(0, excess[i : i + 2], np.log(k[i : i + 2]))))
@@ -95,7 +102,7 @@ class Symbol(Kernel):
     @np.errstate(all="ignore")
     def slope(self, grid: Grid) -> float | None:
         """The limit of symbol / k^2, by Richardson extrapolation from waves longer than the box."""
-        k = 2 * pi / max(grid.lengths) / np.array([16, 32, 64])
+        k = 2 * pi / max(grid.mirrored.lengths) / np.array([16, 32, 64])
         ratios = self._along_axes(grid, k) / k**2
         coarse, fine = ((4 * ratios[1:] - ratios[:-1]) / 3).tolist()
         if not (0 < abs(fine) < inf and isclose(coarse, fine, rel_tol=1e-4)):

@@ -24,16 +24,16 @@ class DoubleWell(Potential):
         w2 = ((high - low) / 2) ** 2
         return (low + high) / 2, w2, 4 * self.height / w2**2
 
-    def density(self, phi: Any) -> Any:
+    def density(self, phi: Any, *_: Any) -> Any:
         centre, w2, c = self._shape
         return c / 4 * ((phi - centre) ** 2 - w2) ** 2
 
-    def force(self, phi: Any) -> Any:
+    def force(self, phi: Any, *_: Any) -> Any:
         centre, w2, c = self._shape
         u = phi - centre
         return c * u * (u * u - w2)
 
-    def second_derivative(self, phi: Any) -> Any:
+    def second_derivative(self, phi: Any, *_: Any) -> Any:
         centre, w2, c = self._shape
         return c * (3 * (phi - centre) ** 2 - w2)
 

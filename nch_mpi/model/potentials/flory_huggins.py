@@ -32,17 +32,17 @@ class FloryHuggins(Potential):
             )
         return self
 
-    def density(self, phi: Any) -> Any:
+    def density(self, phi: Any, *_: Any) -> Any:
         inner, excess = self._split(phi)
         rest = 1 - inner * inner
         mixing = phi * np.arctanh(inner) + np.log(rest) / 2 + excess * excess / (2 * rest)
         return self.theta * mixing - self.theta_c / 2 * phi * phi
 
-    def force(self, phi: Any) -> Any:
+    def force(self, phi: Any, *_: Any) -> Any:
         inner, excess = self._split(phi)
         return self.theta * (np.arctanh(inner) + excess / (1 - inner * inner)) - self.theta_c * phi
 
-    def second_derivative(self, phi: Any) -> Any:
+    def second_derivative(self, phi: Any, *_: Any) -> Any:
         inner, _ = self._split(phi)
         return self.theta / (1 - inner * inner) - self.theta_c
 

@@ -9,22 +9,30 @@ from nch_mpi.model.potentials.potential import Potential, Wells
 from nch_mpi.parallel.blocks import Reals
 
 _IMAGINARY_STEP = 1e-100
+_VARIABLES = "phi", "t"
 
 
 class FormulaPotential(Potential):
-    """F and F' as formulas in phi. A Python function's derivative may be left out."""
+    """F and F' as formulas in phi and t. A Python function's derivative may be left out."""
 
     type: Literal["expression"] = "expression"
-    energy: Annotated[Source, formula_in("phi")]
-    derivative: Annotated[Source, formula_in("phi")] | None = None
+    energy: Annotated[Source, formula_in(*_VARIABLES)]
+    derivative: Annotated[Source, formula_in(*_VARIABLES)] | None = None
     wells: Wells = (-1.0, 1.0)
 
+    _time: float = 0.0  # Which the formulas take if they are given none.
+
     @model_validator(mode="after")
-    def _check_derivative(self) -> Self:
-        if is_stored_function(self.energy) or is_stored_function(self.derivative):
-            return self
-        if self.derivative is None and isinstance(self.energy, str):
+    def _check(self) -> Self:
+        if self.derivative is None and isinstance(self.energy, str) and not self._is_stored:
             raise ValueError("an expression for the energy needs its derivative too")
+        if not self.depends_on_time:
+            self.check_derivative()
+        return self
+
+    def check_derivative(self) -> None:
+        if self._is_stored:
+            return
         phi, step = self._samples, self._difference_step
         try:
             force = self.force(phi)
@@ -37,15 +45,28 @@ class FormulaPotential(Potential):
             raise ValueError("the energy or its derivative is not finite between the wells")
         if abs(force - slope).max() > 1e-3 * abs(slope).max():
             raise ValueError("the derivative does not match the energy; give the right one")
-        return self
 
-    def density(self, phi: Any) -> Any:
-        return self._evaluate(self._formulas[0], phi)
+    def density(self, phi: Any, *time: Any) -> Any:
+        return self._evaluate(self._formulas[0], phi, *time)
 
-    def force(self, phi: Any) -> Any:
+    def force(self, phi: Any, *time: Any) -> Any:
         if derivative := self._formulas[1]:
-            return self._evaluate(derivative, phi)
-        return self._evaluate(self._formulas[0], phi, 1j * _IMAGINARY_STEP).imag / _IMAGINARY_STEP
+            return self._evaluate(derivative, phi, *time)
+        if not isinstance(phi, np.ndarray | float):
+            raise NotImplementedError("a complex step cannot be compiled")
+        return self.density(np.asarray(phi + 1j * _IMAGINARY_STEP), *time).imag / _IMAGINARY_STEP
+
+    @property
+    def depends_on_time(self) -> bool:
+        return any("t" in formula.names for formula in self._formulas if formula)
+
+    def at(self, time: float) -> Self:
+        if not self.depends_on_time:
+            return self
+        potential = self.model_copy()
+        vars(potential).pop("curvature", None)
+        potential._time = time
+        return potential
 
     @property
     def is_compilable(self) -> bool:
@@ -65,15 +86,14 @@ class FormulaPotential(Potential):
     def _samples(self) -> Reals:
         return np.linspace(*self.wells, 201)
 
+    @property
+    def _is_stored(self) -> bool:
+        return is_stored_function(self.energy) or is_stored_function(self.derivative)
+
     @cached_property
     def _formulas(self) -> tuple[Formula, Formula | None]:
-        derivative = None if self.derivative is None else Formula(self.derivative, ["phi"])
-        return Formula(self.energy, ["phi"]), derivative
+        derivative = None if self.derivative is None else Formula(self.derivative, _VARIABLES)
+        return Formula(self.energy, _VARIABLES), derivative
 
-    def _evaluate(self, formula: Formula, phi: Any, step: complex = 0) -> Any:
-        if isinstance(phi, np.ndarray | float):
-            values = formula(phi=phi + step if step else phi)
-            return values if np.ndim(values) else np.full(np.shape(phi), values)
-        if not self.is_compilable:
-            raise NotImplementedError("a Python function may do more than a formula can")
-        return formula(phi=phi)
+    def _evaluate(self, formula: Formula, phi: Any, time: Any = None) -> Any:
+        return formula.in_sweep(phi=phi, t=self._time if time is None else time)

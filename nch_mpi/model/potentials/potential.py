@@ -1,6 +1,6 @@
 from abc import abstractmethod
 from math import inf
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import AfterValidator
 
@@ -22,17 +22,26 @@ class Potential(Table):
     is_cheap: ClassVar[bool] = False  # Whether F' is quicker to work out again than to store.
 
     @abstractmethod
-    def density(self, phi: Any) -> Any:
+    def density(self, phi: Any, *time: Any) -> Any:
         """F(phi), as a formula for `Space.map`."""
 
     @abstractmethod
-    def force(self, phi: Any) -> Any:
+    def force(self, phi: Any, *time: Any) -> Any:
         """F'(phi), likewise."""
 
-    def second_derivative(self, phi: Any) -> Any:
+    def second_derivative(self, phi: Any, *time: Any) -> Any:
         """F''(phi), likewise. Only Newton's method and the defaults use it, so a few digits do."""
         step = self._difference_step
-        return (self.force(phi + step) - self.force(phi - step)) / (2 * step)
+        return (self.force(phi + step, *time) - self.force(phi - step, *time)) / (2 * step)
+
+    @property
+    def depends_on_time(self) -> bool:
+        """If it does, those three formulas take the time too."""
+        return False
+
+    def at(self, time: float) -> Self:
+        """The same, with the `curvature` that it has at that time."""
+        return self
 
     @property
     def is_compilable(self) -> bool:

@@ -91,10 +91,10 @@ class _Code:
                 values, totals = self._apply(program, line, start_of_group)
             for total, is_mean in totals:
                 of_lines = self._emitter.vector(builder.load(total))
-                if pitch > 1:  # Each lane is a whole line, with one weight.
-                    self._emitter.store(
-                        program.weighted(of_lines, is_mean, values), self._next_array("line")
-                    )
+                if program.weighs_whole_lines:
+                    of_lines = program.weighted(of_lines, is_mean, values)
+                if pitch > 1:  # Each lane is a whole line.
+                    self._emitter.store(of_lines, self._next_array("line"))
                 else:
                     self._store_across_lanes(of_lines, is_mean)
         builder.ret_void()
@@ -120,7 +120,7 @@ class _Code:
                 total = builder.alloca(VECTOR)
             with builder.goto_block(start_of_group):
                 builder.store(emitter.vector(0 if is_mean else -np.inf).code, total)
-            if self._pitch == 1:
+            if not program.weighs_whole_lines:
                 term = program.weighted(term, is_mean, values)
             builder.store(_combine(emitter.vector(builder.load(total)), term, is_mean).code, total)
             totals.append((total, is_mean))

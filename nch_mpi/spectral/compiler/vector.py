@@ -3,7 +3,7 @@
 import ctypes
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from functools import cache, partial, reduce
+from functools import cache, partial, partialmethod, reduce
 from operator import mul
 from typing import Any
 
@@ -15,7 +15,7 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 from nch_mpi.spectral.compiler.processor import LANES, has
 
 DOUBLE, INDEX = ir.DoubleType(), ir.IntType(64)
-VECTOR = ir.VectorType(DOUBLE, LANES)
+VECTOR, _WORDS = ir.VectorType(DOUBLE, LANES), ir.VectorType(INDEX, LANES)
 
 _ARITHMETIC = {np.add: "fadd", np.subtract: "fsub", np.multiply: "fmul", np.divide: "fdiv"}
 _COMPARISONS = {np.less: "<", np.less_equal: "<=", np.greater: ">", np.greater_equal: ">="}
@@ -116,6 +116,9 @@ class Vector(NDArrayOperatorsMixin):
     def real(self) -> "Vector":
         return self
 
+    def view(self, _: type[np.uint64]) -> "Words":
+        return Words(self.emitter, self.emitter.builder.bitcast(self.code, _WORDS))
+
     def __bool__(self) -> bool:
         raise TypeError("a formula cannot branch on its operands; use numpy.where")
 
@@ -153,6 +156,24 @@ class Vector(NDArrayOperatorsMixin):
         return Vector(
             self.emitter, builder.select(builder.fcmp_unordered("!=", test, zero), yes, no)
         )
+
+
+class Words:
+    """An unsigned integer of 64 bits in each lane."""
+
+    def __init__(self, emitter: Emitter, code: ir.Value) -> None:
+        self._emitter, self._code = emitter, code
+
+    def view(self, _: type[np.float64]) -> Vector:
+        return Vector(self._emitter, self._emitter.builder.bitcast(self._code, VECTOR))
+
+    def _apply(self, instruction: str, other: "Words | int") -> "Words":
+        code = other._code if isinstance(other, Words) else ir.Constant(_WORDS, [other] * LANES)
+        return Words(self._emitter, getattr(self._emitter.builder, instruction)(self._code, code))
+
+    __add__, __mul__ = partialmethod(_apply, "add"), partialmethod(_apply, "mul")
+    __and__, __xor__ = partialmethod(_apply, "and_"), partialmethod(_apply, "xor")
+    __lshift__, __rshift__ = partialmethod(_apply, "shl"), partialmethod(_apply, "lshr")
 
 
 class ComplexVector:

@@ -16,7 +16,7 @@ from nch_mpi.spectral.decomposition import Decomposition
 from nch_mpi.spectral.engines.ducc.engine import DuccEngine
 from nch_mpi.spectral.engines.engine import Engine
 from nch_mpi.spectral.engines.lanes.plans import is_fast
-from nch_mpi.spectral.grid import Grid
+from nch_mpi.spectral.grid import Boundary, Grid
 from nch_mpi.spectral.space import Space
 from nch_mpi.wording import format_shape
 
@@ -26,10 +26,12 @@ def obstacle(grid: Grid, is_compilable: bool) -> str | None:
     if grid.dimension == 1:
         return "the grid is 1-D"
     if not is_compilable:
-        return "the potential is a Python function; an expression is about twice as fast"
+        return "a term is a Python function; an expression is about twice as fast"
     if not all(map(is_fast, grid.points)):
         nearest = format_shape(map(nearest_fast_size, grid.points))
         return f"a size has a prime factor above 5; {nearest} points would be about twice as fast"
+    if 0 in grid.walls and grid.points[0] % 2:
+        return "between walls, an even number of points along x is about twice as fast"
     return None
 
 
@@ -52,7 +54,7 @@ def tuned_engine(layout: Decomposition, threads: int, is_compilable: bool) -> En
     if obstacle(layout.grid, is_compilable):
         return DuccEngine(layout, threads)
     comm, as_pencils = layout.comm, layout.process_grid[1:] not in ((), (1,))
-    kind = layout.grid.dimension, as_pencils
+    kind = layout.grid.dimension, layout.grid.boundary, as_pencils
     on_root(comm, lambda: try_lanes(*kind))  # One rank fills the cache, and the rest find it full.
     faults, widths = map(set, zip(*comm.allgather((try_lanes(*kind), LANES)), strict=True))
     if len(widths) > 1:
@@ -76,18 +78,21 @@ def warm_cache() -> None:
 
 
 @cache
-def try_lanes(dimension: int, as_pencils: bool) -> str | None:
-    """Compile what such a grid needs, and check it against NumPy. Returns what went wrong."""
+def try_lanes(
+    dimension: int, boundary: Boundary | tuple[Boundary, ...], as_pencils: bool
+) -> str | None:
+    """Compile what such a grid needs, and check it against ducc0. Returns what went wrong."""
     points = (48, 40, 6)[:dimension]  # Between them, every radix.
-    grid = Grid(points=points, lower=(0,) * dimension, upper=(1,) * dimension)
+    grid = Grid(points=points, lower=(0,) * dimension, upper=(1,) * dimension, boundary=boundary)
     field = np.random.default_rng(0).random(grid.shape)
-    expected = np.moveaxis(np.fft.rfftn(field, norm="forward"), 0, -1)
+    with closing(Space(DuccEngine(Decomposition(grid, MPI.COMM_SELF)))) as space:
+        expected = space.forward(field)
     try:
         from nch_mpi.spectral.engines.lanes.engine import LaneEngine
 
         with closing(Space(LaneEngine(Decomposition(grid, MPI.COMM_SELF), 1, as_pencils))) as space:
             modes = space.forward(field)
-            errors = abs(modes.ravel() - expected.ravel()), abs(space.backward(modes) - field)
+            errors = abs(modes - expected), abs(space.backward(modes) - field)
     except Exception as error:  # A new Numba or llvmlite can break it in any way.
         return f"they cannot be compiled here ({' '.join(repr(error).split()):.200})"
     return None if all((error < 1e-13).all() for error in errors) else "they fail their self-test"

@@ -16,20 +16,35 @@ class Engine(ABC):
 
     A sweep that `reads` gets the transform of what the last sweep on the other side left. One that
     `writes` leaves a field for the next. So formulas meet their data while it is still in cache.
+
+    Between walls the transform is FFTW's REDFT10, and REDFT01 on the way back. Along an axis that
+    is *reversed*, mode k takes the place of mode -k mod n, by which `Space` makes a sine transform.
     """
 
     name: ClassVar[str]
 
     def __init__(self, layout: Decomposition, threads: int, packings: dict[Side, Packing]) -> None:
         self.layout, self.team, self.packings = layout, Team(threads), packings
-        self.scale = 1 / layout.grid.size  # Turns what a sweep reads into Fourier coefficients.
+        self.scale = 1 / layout.grid.mirrored.size  # Turns what a sweep reads into coefficients.
+        # The reversed axes of the field that a sweep reads, and of the one that it writes.
+        self._arriving: tuple[int, ...] = ()
+        self._leaving: tuple[int, ...] = ()
 
     def prepare(
         self, side: Side, program: Program, arrays: list[Memory], numbers: list[float]
     ) -> Sweep:
         return Sweep(program, self.packings[side], arrays, numbers)
 
-    def run(self, side: Side, sweep: Sweep, reads: bool, writes: bool) -> None:
+    def run(
+        self,
+        side: Side,
+        sweep: Sweep,
+        reads: bool,
+        writes: bool,
+        reversed_axes: tuple[int, ...] = (),
+    ) -> None:
+        if reads or writes:
+            self._arriving, self._leaving = self._leaving, reversed_axes
         if not (reads or writes):
             packing = self.packings[side]
             chunks = spans(packing.groups, CHUNK_ELEMENTS // (packing.positions * packing.lanes))

@@ -2,13 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from mpi4py import MPI
+from numpy.typing import NDArray
 
-from nch_mpi.parallel.blocks import Complexes, Integers, extent
+from nch_mpi.parallel.blocks import Integers, Reals, extent
 from nch_mpi.parallel.collective import Comm
 from nch_mpi.spectral.compiler.loops import compiled
+
+Numbers = NDArray[Any]  # Complex, or real if there are walls along every axis so far.
 
 
 @dataclass(frozen=True)
@@ -24,7 +27,7 @@ class Message:
     def size(self) -> int:
         return self.rows * self.stride
 
-    def within(self, workspace: Complexes) -> Complexes:
+    def within(self, workspace: Numbers) -> Numbers:
         matrix = workspace[self.offset : self.offset + self.size].reshape(self.rows, self.stride)
         return matrix[:, : self.width]
 
@@ -49,28 +52,32 @@ def end_of(messages: Sequence[Message]) -> int:
 class SplitMatrix:
     """A matrix whose columns are spread, in order, over messages of equal height."""
 
-    def __init__(self, workspace: Complexes, messages: Sequence[Message]) -> None:
+    def __init__(self, workspace: Numbers, messages: Sequence[Message]) -> None:
         self.rows = messages[0].rows
         self.width = sum(message.width for message in messages)
-        self._workspace = workspace
+        self.dtype, self._workspace = workspace.dtype, workspace.view(np.float64)
         self._table = np.array([(p.offset, p.stride, p.width) for p in messages], dtype=np.int64)
+        self._table *= workspace.itemsize // 8
         self._whole = messages[0].within(workspace) if len(messages) == 1 else None
 
-    def open(self, rows: slice, scratch: Complexes, read: bool) -> Complexes:
+    def open(self, rows: slice, scratch: Numbers, read: bool) -> Numbers:
         """Some rows in one piece: the rows themselves if they are, else a copy in `scratch`."""
         if self._whole is not None:
             return self._whole[rows]
-        block = scratch[: extent(rows) * self.width].reshape(-1, self.width)
+        block = self.room(rows, scratch)
         if read:
-            _copy_rows(self._workspace, self._table, rows.start, block, False)
+            _copy_rows(self._workspace, self._table, rows.start, block.view(np.float64), False)
         return block
 
-    def store(self, rows: slice, block: Complexes) -> None:
+    def room(self, rows: slice, scratch: Numbers) -> Numbers:
+        return scratch.view(self.dtype)[: extent(rows) * self.width].reshape(-1, self.width)
+
+    def store(self, rows: slice, block: Numbers) -> None:
         """Make changes to rows that were opened last."""
         if self._whole is None:
-            _copy_rows(self._workspace, self._table, rows.start, block, True)
+            _copy_rows(self._workspace, self._table, rows.start, block.view(np.float64), True)
 
-    def overwrite(self, rows: slice, block: Complexes) -> None:
+    def overwrite(self, rows: slice, block: Numbers) -> None:
         """Set rows to values from elsewhere."""
         if self._whole is None:
             self.store(rows, np.ascontiguousarray(block))
@@ -85,7 +92,7 @@ class Exchange:
     """
 
     def __init__(
-        self, comm: Comm, workspace: Complexes, near: Sequence[Message], far: Sequence[Message]
+        self, comm: Comm, workspace: Numbers, near: Sequence[Message], far: Sequence[Message]
     ) -> None:
         self._comm = comm
         staying = comm.rank if near[comm.rank] == far[comm.rank] else None
@@ -102,25 +109,25 @@ class Exchange:
 
 
 def _buffer(
-    workspace: Complexes, messages: Sequence[Message], staying: int | None
-) -> tuple[Complexes, tuple[list[int], list[int]], MPI.Datatype]:
+    workspace: Numbers, messages: Sequence[Message], staying: int | None
+) -> tuple[Numbers, tuple[list[int], list[int]]]:
     start = min((p.offset for rank, p in enumerate(messages) if rank != staying), default=0)
     counts = [0 if rank == staying else p.size for rank, p in enumerate(messages)]
     offsets = [0 if rank == staying else p.offset - start for rank, p in enumerate(messages)]
-    return workspace[start:], (counts, offsets), MPI.C_DOUBLE_COMPLEX
+    return workspace[start:], (counts, offsets)
 
 
-@compiled("void(c16[::1], i8[:, ::1], i8, c16[:, ::1], b1)")
+@compiled("void(f8[::1], i8[:, ::1], i8, f8[:, ::1], b1)")
 def _copy_rows(
-    workspace: Complexes, messages: Integers, first_row: int, block: Complexes, outward: bool
+    workspace: Reals, messages: Integers, first_row: int, block: Reals, outward: bool
 ) -> None:
     column = 0
     for offset, stride, width in messages:
         for row in range(len(block)):
             start = offset + (first_row + row) * stride
-            stored = workspace[start : start + width].view(np.float64)
-            opened = block[row, column : column + width].view(np.float64)
+            stored = workspace[start : start + width]
+            opened = block[row, column : column + width]
             source, target = (opened, stored) if outward else (stored, opened)
-            for i in range(2 * width):
+            for i in range(width):
                 target[i] = source[i]
         column += width

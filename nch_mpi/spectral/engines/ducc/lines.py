@@ -2,10 +2,10 @@
 
 from functools import lru_cache
 from threading import get_ident
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
-from ducc0.fft import c2c, c2r, r2c
+from ducc0.fft import c2c, c2r, dct, r2c
 from numpy.typing import NDArray
 
 from nch_mpi.spectral.compiler.processor import has
@@ -13,8 +13,10 @@ from nch_mpi.spectral.compiler.processor import has
 VECTOR_LINES = 8 if has("avx512f") else 4  # The most that ducc0 transforms at once.
 _UNSCALED = 0
 
+Kind = Literal["fourier", "cosine", "reversed cosine"]
 
-def transform(axis: int, is_forward: bool, source: Any, target: Any) -> None:
+
+def transform(kind: Kind, axis: int, is_forward: bool, source: Any, target: Any) -> None:
     """Of arrays [plane, row, column], along axis 1 or 2.
 
     Lines that are left over from whole vectors would take other code in ducc0, and their round-off
@@ -35,16 +37,35 @@ def transform(axis: int, is_forward: bool, source: Any, target: Any) -> None:
             for role, a in enumerate((source, target))
         )
         lines[used] = source[rest]
-        transform(axis, is_forward, lines, results)
+        transform(kind, axis, is_forward, lines, results)
         target[rest] = results[used]
         if whole:
-            transform(axis, is_forward, source[main], target[main])
+            transform(kind, axis, is_forward, source[main], target[main])
+    elif kind != "fourier":
+        _cosine_transform(kind != "cosine", axis, is_forward, source, target)
     elif source.dtype == target.dtype:
         c2c(source, (axis,), is_forward, _UNSCALED, target)
     elif is_forward:
         r2c(source, (axis,), is_forward, _UNSCALED, target)
     else:
         c2r(source, (axis,), target.shape[axis], is_forward, _UNSCALED, target)
+
+
+def _cosine_transform(
+    is_reversed: bool, axis: int, is_forward: bool, source: Any, target: Any
+) -> None:
+    order = -np.arange(source.shape[axis])
+    if is_reversed and not is_forward:
+        source = source.take(order, axis)
+    parts = [(source, target)]
+    if source.dtype.kind == "c":
+        parts = [(source.real, target.real), (source.imag, target.imag)]
+        if axis == 1:  # Side by side, the parts fill ducc0's vectors with no gathering.
+            parts = [(source.view(np.float64), target.view(np.float64))]
+    for values, results in parts:
+        dct(values, 2 if is_forward else 3, (axis,), _UNSCALED, results)
+    if is_reversed and is_forward:
+        target[...] = target.take(order, axis)
 
 
 @lru_cache(64)

@@ -10,6 +10,7 @@ imaginary parts. Butterflies on elements need no shuffles, and nothing is ever p
     prefetching   a list of what memory is needed next
     fft           the transform of a line of elements
     real_fft      the same for real lines, along x
+    walls         the tables that make cosine transforms of those
     stages        the loops over lines, with a sweep's formulas between the transforms
     exchange      the messages between ranks, sent as they are finished
     routes        where each line's elements lie, in the messages

@@ -1,6 +1,7 @@
 """Runs the stages of a transform, chunk by chunk, on this rank's threads."""
 
 from collections.abc import Callable, Iterator
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -10,11 +11,12 @@ from nch_mpi.spectral.compiler.processor import LANES
 from nch_mpi.spectral.compiler.sweep import CompiledSweep, compiled_sweep
 from nch_mpi.spectral.decomposition import Decomposition
 from nch_mpi.spectral.engines.engine import Engine
-from nch_mpi.spectral.engines.lanes import plans, prefetching, stages
+from nch_mpi.spectral.engines.lanes import plans, prefetching, stages, walls
 from nch_mpi.spectral.engines.lanes.exchange import Exchange, cut
 from nch_mpi.spectral.engines.lanes.routes import Routes, route
 from nch_mpi.spectral.fields import Memory, Side
 from nch_mpi.spectral.packing import Packing, in_vectors
+from nch_mpi.spectral.process_grid import kx_unit
 from nch_mpi.spectral.sweep import Program, Sweep
 
 _LINES_AHEAD = 5  # The most arrays of which a line is prefetched.
@@ -32,14 +34,16 @@ class LaneEngine(Engine):
     def __init__(self, layout: Decomposition, threads: int, as_pencils: bool) -> None:
         nx, ny, *_ = points = layout.grid.points
         self._routes = routes = Routes(layout, as_pencils)
-        super().__init__(layout, threads, _packings(layout, routes.own_ky))
+        self._is_slab = len(points) == 3 and not as_pencils
+        super().__init__(layout, threads, _packings(layout, routes.own_ky, self._is_slab))
+        self._mixes = cache(partial(walls.mixes, layout.grid))
+        self._parts = 1 + walls.parts_pairs(layout.grid, len(points) - 1)
         if nx % 2 == 0:
             self.scale /= 2  # For `butterflies.from_pairs`.
         self._x = plans.make_real_plan(nx)
         self._y, self._last = plans.make_plan(ny), plans.make_plan(points[-1])
 
         # In a slab's plane, the tiles' lines along y lie one after another.
-        self._is_slab = len(points) == 3 and not as_pencils
         groups, tiles = ceiling(ny, LANES), np.arange(len(routes.first_kx))
         stride = groups * LANES | 1
         self._in_plane = route(
@@ -48,6 +52,7 @@ class LaneEngine(Engine):
         line, plane = max(points) + LANES, len(tiles) * stride * self._is_slab
         self._scratch = [
             stages.Scratch(
+                aligned_zeros(2 * LANES * line),
                 aligned_zeros(2 * LANES * line),
                 aligned_zeros(2 * LANES * plane),
                 prefetching.new_list(_LINES_AHEAD * line * LANES // 4),
@@ -71,30 +76,40 @@ class LaneEngine(Engine):
         exchange = routes.inner or routes.outer
         if routes.inner and reads:
             self._along_y(routes.inner.back_by_rows(), is_forward=False)
+        x = self._x, self._mixes_to("points", 0)
         for chunk in exchange.out_by_rows() if writes else exchange.chunks:
             rows = _rows(exchange, chunk)
             if self._is_slab:
-                arguments = routes.along_ky[chunk], self._in_plane, self._y, self._x, work
-                self._share(stages.planes, rows, *arguments)
+                y = self._in_plane, self._y, self._mixes_to("points", 1)
+                self._share(stages.planes, rows, routes.along_ky[chunk], *y, *x, work)
             else:
-                self._share(stages.rows, rows, routes.along_x[chunk], self._x, work)
+                self._share(stages.rows, rows, routes.along_x[chunk], *x, work)
         if routes.inner and writes:
             self._along_y(routes.outer.out_by_rows(), is_forward=True)
 
     def _sweep_modes(self, sweep: Sweep, reads: bool, writes: bool) -> None:
         outer, columns = self._routes.outer, self._routes.columns
         work, tiles = _work(sweep, reads, writes), cut(outer.far[0].tiles, len(outer.chunks))
+        mixes = self._mixes_to("modes", self.layout.grid.dimension - 1)
         for chunk in outer.back_by_tiles() if writes else outer.chunks:
             groups = range(
                 columns.b_count * tiles[chunk].start, columns.b_count * tiles[chunk].stop
             )
-            self._share(stages.columns, groups, columns, self._last, work)
+            self._share(stages.columns, groups, columns, self._last, mixes, self._parts, work)
 
     def _along_y(self, chunks: Iterator[int], is_forward: bool) -> None:
-        routes = self._routes
+        routes, (back, forward) = self._routes, self._mixes_to("points", 1)
+        mixes = stages.Mixes(*((walls.NO_MIX, forward) if is_forward else (back, walls.NO_MIX)))
         for chunk in chunks:
             ends = [routes.along_y[chunk], routes.along_ky[chunk]][:: 1 if is_forward else -1]
-            self._share(stages.along_y, _rows(routes.outer, chunk), *ends, self._y, is_forward)
+            self._share(
+                stages.along_y, _rows(routes.outer, chunk), *ends, self._y, mixes, is_forward
+            )
+
+    def _mixes_to(self, side: Side, axis: int) -> stages.Mixes:
+        """For a field that arrives on that side, and for one that leaves it."""
+        arriving, leaving = (self._mixes(axis, axis in a) for a in (self._arriving, self._leaving))
+        return stages.Mixes(arriving[side == "points"], leaving[side == "modes"])
 
     def _share(self, stage: Callable[..., None], items: range, *arguments: Any) -> None:
         """Give each thread its part of the range, and its own scratch arrays."""
@@ -117,15 +132,22 @@ def _work(sweep: Sweep, reads: bool, writes: bool) -> stages.Work:
     )
 
 
-def _packings(layout: Decomposition, own_ky: Integers) -> dict[Side, Packing]:
+def _packings(layout: Decomposition, own_ky: Integers, is_slab: bool) -> dict[Side, Packing]:
     def packing(shape: tuple[int, ...], lines: Integers, order: Integers) -> Packing:
         return Packing(shape, lines, np.repeat(order[:, None], LANES, axis=1), pitch=LANES)
 
-    points, modes = layout.local_shape, shape_of(layout.mode_block)
-    rows = in_vectors(np.arange(layout.point_lines[0]).reshape(-1, points[-2]), LANES)
-    by_ky = in_vectors(np.arange(layout.mode_lines[0]).reshape(-1, modes[-2])[own_ky], LANES)
-    by_tile = by_ky.reshape(len(own_ky), -1, LANES).swapaxes(0, 1).reshape(-1, LANES)
+    grid, points, modes = layout.grid, layout.local_shape, shape_of(layout.mode_block)
+    rows = np.arange(layout.point_lines[0]).reshape(-1, points[-2])
+    if is_slab:  # A plane is transformed along y where it lies.
+        rows = rows[:, walls.order_of_nodes(grid, 1)]
+    along_x = walls.order_of_nodes(grid, 0)[plans.order_of_points(points[-1])]
+    # Each half of a pair has groups of its own.
+    lines = np.arange(layout.mode_lines[0]).reshape(-1, modes[-2] // kx_unit(grid), kx_unit(grid))
+    by_ky = in_vectors(lines[own_ky].swapaxes(1, 2), LANES)
+    by_tile = (
+        by_ky.reshape(len(own_ky) * kx_unit(grid), -1, LANES).swapaxes(0, 1).reshape(-1, LANES)
+    )
     return {
-        "points": packing(points, rows, plans.order_of_points(points[-1])),
-        "modes": packing(modes, by_tile, plans.scrambled_order(modes[-1])),
+        "points": packing(points, in_vectors(rows, LANES), along_x),
+        "modes": packing(modes, by_tile, walls.order_of_modes(grid, grid.dimension - 1)),
     }

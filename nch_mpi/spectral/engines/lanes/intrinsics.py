@@ -134,3 +134,29 @@ def call_sweep(
     addresses = builder.bitcast(addresses, SIGNATURE.args[5])
     arguments = group, builder.add(group, INDEX(1)), block, zero, length, addresses, values
     builder.call(builder.inttoptr(address, SIGNATURE.as_pointer()), arguments)
+
+
+def weighted_sum(terms: int) -> Any:
+    """Makes add(source, first, indices, weights, row, target, j), which works on vectors:
+    target[j] becomes the sum over that row's terms of weight times source[first + index]."""
+
+    @_intrinsic(_ELEMENTS, _INDEX, types.int64[:, ::1], _ELEMENTS, _INDEX, _ELEMENTS, _INDEX)
+    def add(
+        emitter: Emitter,
+        source: _Array,
+        first: Any,
+        indices: _Array,
+        weights: _Array,
+        row: Any,
+        target: _Array,
+        j: Any,
+    ) -> None:
+        builder, products = emitter.builder, []
+        for term in range(terms):
+            at = builder.add(builder.mul(row, INDEX(terms)), INDEX(term))
+            index, weight = (builder.load(table.pointer(at, 1)) for table in (indices, weights))
+            vector = emitter.load(source.pointer(builder.add(first, index), LANES))
+            products.append(vector * emitter.vector(weight))
+        emitter.store(sum(products[1:], start=products[0]), target.pointer(j, LANES))
+
+    return add

@@ -18,7 +18,9 @@ from nch_mpi.parallel.blocks import Integers, Reals, aligned_zeros, ceiling, ext
 from nch_mpi.spectral.compiler.processor import LANES
 from nch_mpi.spectral.decomposition import Decomposition
 from nch_mpi.spectral.engines.lanes.exchange import Exchange, Shape, chunk_count, end_to_end
-from nch_mpi.spectral.engines.lanes.plans import Table, scrambled_order
+from nch_mpi.spectral.engines.lanes.plans import Table
+from nch_mpi.spectral.engines.lanes.walls import order_of_modes, order_of_nodes, parts_pairs
+from nch_mpi.spectral.process_grid import kx_unit
 
 
 class Route(NamedTuple):
@@ -37,9 +39,12 @@ def route(
     indices: Callable[[int, int], Iterable[Integers]],
     b_count: int,
     first_kx: Integers | None = None,
+    order: Integers | slice = slice(None),
 ) -> Route:
     """From a function that gives a line's indices, in parts, and is linear in a and b."""
-    start, next_a, next_b = (np.concatenate([*indices(a, b)]) for a, b in ((0, 0), (1, 0), (0, 1)))
+    start, next_a, next_b = (
+        np.concatenate([*indices(a, b)])[order] for a, b in ((0, 0), (1, 0), (0, 1))
+    )
     # Stages prefetch the line (a, b + 1), so that should be the one that comes next.
     steps = np.transpose([next_a - start, (next_b if b_count > 1 else next_a) - start]).tolist()
     places, spacing = (range(len(start)), 1) if first_kx is None else (first_kx, LANES)
@@ -73,10 +78,13 @@ class Routes:
         outer, inner = layout.subcomm[:2]
         self._heights: list[int] = outer.allgather(layout.local_shape[0])
         is_2d = layout.grid.dimension == 2
-        kx_spans = (outer if is_2d else inner).allgather(layout.mode_block[-2])
+        kx, unit = layout.mode_block[-2], kx_unit(layout.grid)
+        own_kx = slice(kx.start // unit, kx.stop // unit)
+        kx_spans = (outer if is_2d else inner).allgather(own_kx)
+        self._last_nodes = order_of_nodes(layout.grid, layout.grid.dimension - 1)
         self.first_kx = np.concatenate([np.arange(s.start, s.stop, LANES) for s in kx_spans])
         self._tiles = [ceiling(extent(span), LANES) for span in kx_spans]
-        self._own_tiles = ceiling(extent(layout.mode_block[-2]), LANES)
+        self._own_tiles = ceiling(extent(own_kx), LANES)
         self._chunks = chunk_count(layout.grid, layout.process_grid)
         if is_2d:
             self._plan_2d()
@@ -96,15 +104,16 @@ class Routes:
                     y = np.arange(LANES * rows.start, min(LANES * rows.stop, height))
                     yield block.index(chunk, tile, *np.divmod(y, LANES))
 
-        self.columns, self.own_ky = route(column, 1), np.zeros(1, np.int64)
+        self.columns, self.own_ky = route(column, 1, order=self._last_nodes), np.zeros(1, np.int64)
 
     def _plan_3d(self, as_pencils: bool) -> None:
         layout, tiles = self._layout, self._own_tiles
         ky_spans = layout.subcomm[0].allgather(layout.mode_block[0])
-        order = scrambled_order(layout.grid.points[1])
+        copies = 1 + parts_pairs(layout.grid, 1)
+        order = np.repeat(order_of_modes(layout.grid, 1), copies)
         positions = [np.flatnonzero((s.start <= order) & (order < s.stop)) for s in ky_spans]
         own = positions[layout.subcomm[0].rank]
-        self.own_ky = order[own] - layout.mode_block[0].start
+        self.own_ky = order[own][::copies] - layout.mode_block[0].start
         # An odd number of columns keeps a line along z in many sets of the cache.
         near = [(tiles, layout.local_shape[0], len(held) | 1) for held in positions]
         far = [(tiles, height, len(own) | 1) for height in self._heights]
@@ -117,10 +126,9 @@ class Routes:
         def along_ky(chunk: int) -> Route:
             def line(z: int, tile: int) -> Iterable[Integers]:
                 pairs = zip(self.outer.near, positions, strict=True)
-                parts = [block.index(chunk, tile, z, np.arange(len(held))) for block, held in pairs]
-                yield np.concatenate(parts)[by_position]
+                return (block.index(chunk, tile, z, np.arange(len(held))) for block, held in pairs)
 
-            return route(line, tiles)
+            return route(line, tiles, order=by_position)
 
         def column(tile: int, ky: int) -> Iterable[Integers]:
             for block in self.outer.far:
@@ -128,7 +136,7 @@ class Routes:
                     yield block.index(chunk, tile, np.arange(rows.start, rows.stop), ky)
 
         self.along_ky = list(map(along_ky, self.outer.chunks))
-        self.columns = route(column, len(own))
+        self.columns = route(column, len(own), order=self._last_nodes)
 
     def _plan_pencils(self, outer_near: list[Shape], outer_far: list[Shape]) -> None:
         """Three regions serve four sets of blocks, so a rank also sends its own block to itself."""
@@ -154,7 +162,7 @@ class Routes:
                 for block, count in zip(inner_far, y_counts, strict=True):
                     yield block.index(chunk, tile, z, np.arange(count))
 
-            return route(line, self._own_tiles)
+            return route(line, self._own_tiles, order=order_of_nodes(layout.grid, 1))
 
         self.along_y = list(map(along_y, self.inner.chunks))
 

@@ -12,12 +12,14 @@ from nch_mpi.parallel.blocks import Integers, Reals
 from nch_mpi.spectral.compiler.processor import LANES
 from nch_mpi.spectral.engines.lanes import fft, prefetching, real_fft
 from nch_mpi.spectral.engines.lanes.compiling import inlined, piece, stage
-from nch_mpi.spectral.engines.lanes.intrinsics import call_sweep, move, transpose
+from nch_mpi.spectral.engines.lanes.intrinsics import call_sweep, move, transpose, weighted_sum
 from nch_mpi.spectral.engines.lanes.plans import Plan, RealPlan
 from nch_mpi.spectral.engines.lanes.prefetching import CACHE_LINE_BYTES
 from nch_mpi.spectral.engines.lanes.routes import Route
+from nch_mpi.spectral.engines.lanes.walls import Mix
 
 _ELEMENT_BYTES = 16 * LANES
+_sum_of_two, _sum_of_four = weighted_sum(2), weighted_sum(4)
 
 
 class Work(NamedTuple):
@@ -32,10 +34,18 @@ class Work(NamedTuple):
     writes: bool
 
 
+class Mixes(NamedTuple):
+    """Along one axis, for what a stage reads and for what it writes. Most are empty."""
+
+    arriving: Mix
+    leaving: Mix
+
+
 class Scratch(NamedTuple):
     """A thread's own."""
 
     line: Reals
+    mixed: Reals
     plane: Reals
     ahead: Integers
 
@@ -63,6 +73,37 @@ def _scatter(data: Reals, route: Route, a: int, b: int, line: Reals, offset: int
             move(line, offset + first + i, data, start + i * stride)
 
 
+@piece
+def _mix(mix: Mix, source: Reals, first: int, target: Reals, offset: int) -> None:
+    sources, weights = mix
+    if sources.shape[1] == 2:
+        for row in range(len(sources)):
+            _sum_of_two(source, 2 * first, sources, weights, row, target, 2 * offset + row)
+    else:
+        for row in range(len(sources)):
+            _sum_of_four(source, 2 * first, sources, weights, row, target, 2 * offset + row)
+
+
+@inlined
+def _gather_modes(
+    data: Reals, route: Route, a: int, b: int, mix: Mix, mixed: Reals, line: Reals, offset: int
+) -> None:
+    is_mixed = len(mix.sources) > 0
+    _gather(data, route, a, b, mixed if is_mixed else line, 0 if is_mixed else offset)
+    if is_mixed:
+        _mix(mix, mixed, 0, line, offset)
+
+
+@inlined
+def _scatter_modes(
+    data: Reals, route: Route, a: int, b: int, mix: Mix, mixed: Reals, line: Reals, offset: int
+) -> None:
+    is_mixed = len(mix.sources) > 0
+    if is_mixed:
+        _mix(mix, line, offset, mixed, 0)
+    _scatter(data, route, a, b, mixed if is_mixed else line, 0 if is_mixed else offset)
+
+
 @inlined
 def _expect_line(ahead: Integers, data: Reals, route: Route, a: int, b: int, depth: int) -> None:
     """Begin a new list with that line, whose runs are of `depth` consecutive elements."""
@@ -83,35 +124,54 @@ def _expect_fields(ahead: Integers, work: Work, group: int) -> None:
 
 @piece
 def _along_x(
-    data: Reals, route: Route, a: int, group: int, x: RealPlan, work: Work, scratch: Scratch
+    data: Reals,
+    route: Route,
+    a: int,
+    group: int,
+    x: RealPlan,
+    mixes: Mixes,
+    work: Work,
+    scratch: Scratch,
 ) -> None:
     """The lines (a, b) for each b. The first of them is the sweep's `group`."""
-    line, ahead = scratch.line, scratch.ahead
+    line, ahead, is_mixed = scratch.line, scratch.ahead, len(mixes.leaving.sources) > 0
+    modes = scratch.mixed if is_mixed else line
     for b in range(route.b_count):
         if work.reads:
             for number in range(len(route.runs)):
                 kx, tiles, start, stride = _run(route, number, a, b)
                 for i in range(tiles):
-                    transpose(data, start + i * stride, line, kx + i * LANES)
+                    transpose(data, start + i * stride, modes, kx + i * LANES)
+            if is_mixed:
+                _mix(mixes.arriving, modes, 0, line, 0)
             real_fft.to_points(line, x, ahead)
         call_sweep(work.address, group + b, line, 0, work.positions, work.arrays, work.numbers)
         _expect_line(ahead, data, route, a, b + 1, LANES)
         _expect_fields(ahead, work, group + b + 1)
         if work.writes:
             real_fft.to_modes(line, x, ahead)
+            if is_mixed:
+                _mix(mixes.leaving, line, 0, modes, 0)
             for number in range(len(route.runs)):
                 kx, tiles, start, stride = _run(route, number, a, b)
                 for i in range(tiles):
-                    transpose(line, kx + i * LANES, data, start + i * stride)
+                    transpose(modes, kx + i * LANES, data, start + i * stride)
 
 
 @stage
 def rows(
-    first: int, last: int, scratch: Scratch, data: Reals, route: Route, x: RealPlan, work: Work
+    first: int,
+    last: int,
+    scratch: Scratch,
+    data: Reals,
+    route: Route,
+    x: RealPlan,
+    mixes: Mixes,
+    work: Work,
 ) -> None:
     """The points of a 2-D grid, or of 3-D pencils."""
     for a in range(first, last):
-        _along_x(data, route, a, a * route.b_count, x, work, scratch)
+        _along_x(data, route, a, a * route.b_count, x, mixes, work, scratch)
 
 
 @stage
@@ -123,21 +183,27 @@ def planes(
     route: Route,
     in_plane: Route,
     y: Plan,
+    y_mixes: Mixes,
     x: RealPlan,
+    x_mixes: Mixes,
     work: Work,
 ) -> None:
     """The points of 3-D slabs. Each plane stays in cache from its first transform to its last."""
     plane, ahead, stride = scratch.plane, scratch.ahead, in_plane.runs[0, 3]
     for z in range(first, last):
         for tile in range(route.b_count if work.reads else 0):
-            _gather(data, route, z, tile, plane, tile * stride)
+            _gather_modes(
+                data, route, z, tile, y_mixes.arriving, scratch.mixed, plane, tile * stride
+            )
             _expect_line(ahead, data, route, z, tile + 1, 1)
             fft.backward(plane, tile * stride, y, ahead)
-        _along_x(plane, in_plane, 0, z * in_plane.b_count, x, work, scratch)
+        _along_x(plane, in_plane, 0, z * in_plane.b_count, x, x_mixes, work, scratch)
         for tile in range(route.b_count if work.writes else 0):
             _expect_line(ahead, data, route, z, tile, 1)
             fft.forward(plane, tile * stride, y, ahead)
-            _scatter(data, route, z, tile, plane, tile * stride)
+            _scatter_modes(
+                data, route, z, tile, y_mixes.leaving, scratch.mixed, plane, tile * stride
+            )
 
 
 @stage
@@ -149,28 +215,39 @@ def along_y(
     source: Route,
     target: Route,
     y: Plan,
+    mixes: Mixes,
     is_forward: bool,
 ) -> None:
     """From one exchange of 3-D pencils to the other."""
     line, ahead = scratch.line, scratch.ahead
     for z in range(first, last):
         for tile in range(source.b_count):
-            _gather(data, source, z, tile, line, 0)
+            _gather_modes(data, source, z, tile, mixes.arriving, scratch.mixed, line, 0)
             _expect_line(ahead, data, source, z, tile + 1, 1)
             if is_forward:
                 fft.forward(line, 0, y, ahead)
             else:
                 fft.backward(line, 0, y, ahead)
-            _scatter(data, target, z, tile, line, 0)
+            _scatter_modes(data, target, z, tile, mixes.leaving, scratch.mixed, line, 0)
 
 
 @stage
 def columns(
-    first: int, last: int, scratch: Scratch, data: Reals, route: Route, plan: Plan, work: Work
+    first: int,
+    last: int,
+    scratch: Scratch,
+    data: Reals,
+    route: Route,
+    plan: Plan,
+    mixes: Mixes,
+    parts: int,
+    work: Work,
 ) -> None:
-    """The modes, along y in 2-D and along z in 3-D."""
+    """The modes, along y in 2-D and along z in 3-D. A column mixes into so many of their lines."""
     is_in_place = len(route.runs) == 1 and route.runs[0, 3] == 1  # As in 2-D on one rank.
     line, ahead = data if is_in_place else scratch.line, scratch.ahead
+    part_length = len(mixes.arriving.sources) // (2 * parts)
+    modes = scratch.mixed if part_length else line
     for group in range(first, last):
         tile, ky = divmod(group, route.b_count)
         start = _run(route, 0, tile, ky)[2] if is_in_place else 0
@@ -178,10 +255,16 @@ def columns(
             if not is_in_place:
                 _gather(data, route, tile, ky, line, 0)
             fft.forward(line, start, plan, ahead)
-        call_sweep(work.address, group, line, start, work.positions, work.arrays, work.numbers)
+            if part_length:
+                _mix(mixes.arriving, line, start, modes, 0)
         _expect_line(ahead, data, route, tile, ky + 1, 1)
-        _expect_fields(ahead, work, group + 1)
+        for part in range(parts):
+            number, at = parts * group + part, part * part_length if part_length else start
+            call_sweep(work.address, number, modes, at, work.positions, work.arrays, work.numbers)
+            _expect_fields(ahead, work, number + parts)
         if work.writes:
+            if part_length:
+                _mix(mixes.leaving, modes, 0, line, start)
             fft.backward(line, start, plan, ahead)
             if not is_in_place:
                 _scatter(data, route, tile, ky, line, 0)

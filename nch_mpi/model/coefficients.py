@@ -1,0 +1,92 @@
+"""The [model] table."""
+
+from functools import cached_property
+from math import sqrt
+from typing import Annotated, Any, Literal
+
+import numpy as np
+
+from nch_mpi.model.formula import Formula, Source, formula_in, is_stored_function
+from nch_mpi.model.kernels.kernel import Kernel
+from nch_mpi.model.potentials.potential import Potential
+from nch_mpi.model.scales import Scales
+from nch_mpi.model.settings import NonNegative, Positive, Seed, Table
+from nch_mpi.spectral.grid import AXES, Grid
+
+_PLACE_AND_TIME = (*AXES, "t")
+
+
+class Model(Table):
+    """With mu = F'(phi) + epsilon^2 L phi + long_range (-Lap)^-1 (phi - mean),
+
+    cahn-hilliard:  phi_t = div (mobility grad mu) + source + noise
+    allen-cahn:     phi_t = -mobility mu + source + noise
+    """
+
+    epsilon: Positive
+    mobility: Annotated[float | Source, formula_in("phi", constant=Positive)] = 1.0
+    long_range: NonNegative = 0.0
+    dynamics: Literal["cahn-hilliard", "allen-cahn"] = "cahn-hilliard"
+    source: Annotated[Source, formula_in(*_PLACE_AND_TIME)] | None = None
+    thermal_energy: NonNegative = 0.0
+    seed: Seed = 1
+
+    @property
+    def is_conservative(self) -> bool:
+        """Whether phi moves by a flux. It then keeps its mass, unless there is a source."""
+        return self.dynamics == "cahn-hilliard"
+
+    @property
+    def has_variable_mobility(self) -> bool:
+        return not isinstance(self.mobility, float)
+
+    @property
+    def is_compilable(self) -> bool:
+        return not (callable(self.mobility) or callable(self.source))
+
+    def check(self, grid: Grid) -> None:
+        grid.check_variables(self._source.names, "model.source")
+
+    def check_mobility(self, potential: Potential) -> None:
+        if (
+            not is_stored_function(self.mobility)
+            and not 1e-50 < self.greatest_mobility(potential) < 1e50
+        ):
+            raise ValueError(
+                "model.mobility: must be finite between the phases, and positive somewhere"
+            )
+
+    def mobility_as_written(self, phi: Any) -> Any:
+        return self._mobility.in_sweep(phi=phi)
+
+    def mobility_at(self, phi: Any) -> Any:
+        mobility = self.mobility_as_written(phi)
+        return np.where(mobility > 0, mobility, 0.0)
+
+    def source_at(self, t: Any, *x: Any) -> Any:
+        return self._source.in_sweep(**dict(zip(AXES, x, strict=False)), t=t)
+
+    def greatest_mobility(self, potential: Potential) -> float:
+        if isinstance(self.mobility, float):
+            return self.mobility
+        # Rounded, so that every machine takes the same steps.
+        return float(f"{self.mobility_at(np.linspace(*potential.phases, 201)).max():.12g}")
+
+    def scales(self, kernel: Kernel, potential: Potential, grid: Grid) -> Scales:
+        (low, high), mobility = potential.phases, self.greatest_mobility(potential)
+        # A linear equation has no curvature, so the stiffness of a long wave stands in.
+        curvature = potential.curvature[1] / 2 or (self.epsilon / max(grid.mirrored.lengths)) ** 2
+        length = kernel.length(grid, curvature / self.epsilon**2)
+        time = 1 / (mobility * (length**-2 if self.is_conservative else 1) * curvature)
+        width = length * sqrt(2 * curvature / (abs(potential.curvature[0]) or curvature))
+        return Scales((low + high) / 2, (high - low) / 2, curvature, mobility, length, time, width)
+
+    @cached_property
+    def _mobility(self) -> Formula:
+        return Formula(
+            repr(self.mobility) if isinstance(self.mobility, float) else self.mobility, ["phi"]
+        )
+
+    @cached_property
+    def _source(self) -> Formula:
+        return Formula(self.source or "0", _PLACE_AND_TIME)

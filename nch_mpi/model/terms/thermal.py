@@ -1,0 +1,66 @@
+from functools import partial, reduce
+from operator import add, mul
+from typing import Any
+
+import numpy as np
+
+from nch_mpi.model.coefficients import Model
+from nch_mpi.model.scales import Scales
+from nch_mpi.spectral.derivatives import derivatives, slopes
+from nch_mpi.spectral.fields import Field
+from nch_mpi.spectral.space import Space
+from nch_mpi.spectral.white_noise import Key, WhiteNoise
+
+
+class ThermalNoise:
+    """Cook's noise, which balances the mobility M so that exp(-E / kT) is the equilibrium.
+
+    With v = 2 kT / (dt cell volume), and unit normal numbers n at each point and step:
+
+    cahn-hilliard:  div (sqrt(v M) n)
+    allen-cahn:     sqrt(v M) n + (kT / cell volume) M'(phi)
+
+    M is taken at the start of the step, after Ito. The last term makes up for that.
+    """
+
+    def __init__(self, model: Model, scales: Scales, space: Space) -> None:
+        self._model, self._space, self._noise = model, space, WhiteNoise(space)
+        self._greatest, self._difference = scales.mobility, 1e-5 * scales.amplitude
+        self._derivatives, grid = derivatives(space), space.grid
+        self._nyquist_k2 = space.separable(
+            "modes", add, lambda axis: grid.wavenumbers(axis) ** 2 - slopes(grid, axis) ** 2
+        )
+
+    def rate(self, phi: Field, step: int, dt: float) -> Field:
+        """From phi at the points. It stays the same throughout that step."""
+        model, space = self._model, self._space
+        density = model.thermal_energy / space.grid.cell_volume
+        variance, key = 2 * density / dt, partial(Key.of, model.seed, step)
+        if not model.has_variable_mobility:
+            k2 = space.k2 if model.is_conservative else 1.0
+            return space.map(_noise, variance * self._greatest, k2, self._noise.as_modes(key(0)))
+        mobility = space.map(model.mobility_at, phi)
+        fluxes = [
+            space.map(_noise, variance, mobility, self._noise.at_points(key(1 + axis)))
+            for axis in range(space.grid.dimension)
+        ]
+        if not model.is_conservative:
+            above, below = (
+                space.map(model.mobility_at, space.map(add, phi, sign * self._difference))
+                for sign in (1, -1)
+            )
+            drift = space.map(_difference, above, below, density / (2 * self._difference))
+            return space.to_modes(space.map(add, fluxes[0], drift))
+        # A divergence has no Nyquist modes. They relax by the greatest mobility, and need noise.
+        rest = space.map(mul, self._nyquist_k2, self._greatest)
+        terms = [d.of_flux(flux) for d, flux in zip(self._derivatives, fluxes, strict=True)]
+        terms.append(space.map(_noise, variance, rest, self._noise.as_modes(key(0))))
+        return reduce(partial(space.map, add), terms)
+
+
+def _noise(variance: Any, factor: Any, normal: Any) -> Any:
+    return normal * np.sqrt(variance * factor)
+
+
+def _difference(above: Any, below: Any, factor: Any) -> Any:
+    return factor * (above - below)
