@@ -4,6 +4,7 @@
 #SBATCH --nodes=4
 #SBATCH --ntasks-per-node=32
 #SBATCH --cpus-per-task=1
+#SBATCH --mem-per-cpu=600M
 #SBATCH --time=12:00:00
 #SBATCH --signal=B:USR1@300
 #SBATCH --requeue
@@ -12,15 +13,9 @@
 # ---- Site settings: all that depends on the cluster is here ----
 ##SBATCH --account=my-account
 ##SBATCH --partition=my-partition
-trap 'warned=1' USR1            # Keep this first: the warning may come at any moment.
+trap '' USR1                    # Slurm's warning must not end this script before nch-mpi can answer.
 # module load openmpi fftw hdf5
-nch_mpi=(nch-mpi)
 launcher=${NCH_LAUNCHER:-srun}  # Or "srun --mpi=pmix", or "mpirun".
-max_requeues=${NCH_MAX_REQUEUES:-50}
 # ---- End of site settings ----
 
-jobs=$(dirname "$(squeue --noheader --job "$SLURM_JOB_ID" --Format=Command:4096 | head -n 1)")
-# shellcheck source=jobs/requeue.sh
-source "$jobs/requeue.sh" || exit
-
-run_to_the_end "$jobs/spinodal_3d.toml" spinodal_3d_output "$@"
+exec nch-mpi chain --launcher "$launcher" --beside-script spinodal_3d.toml "$@"

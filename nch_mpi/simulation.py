@@ -10,7 +10,6 @@ from signal import SIGINT, SIGTERM
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
-from mpi4py import MPI
 from numpy.typing import ArrayLike
 
 from nch_mpi.case.load import changed_midway
@@ -21,7 +20,8 @@ from nch_mpi.io.fields.array import FromArray, GivenArray, in_grid_order
 from nch_mpi.model.initial import check_finite
 from nch_mpi.parallel import signals
 from nch_mpi.parallel.blocks import Block, Reals
-from nch_mpi.parallel.collective import Comm, together
+from nch_mpi.parallel.collective import together
+from nch_mpi.parallel.libraries import MPI, Comm
 from nch_mpi.parallel.world import world
 from nch_mpi.run.diagnostics import Measurement
 from nch_mpi.run.output import notify
@@ -41,9 +41,11 @@ Callback = Callable[["Simulation"], object]
 class Simulation:
     """A case on a communicator, by default all the job's ranks. Call each method on every rank."""
 
-    def __init__(self, case: Case, comm: MPI.Intracomm | None = None) -> None:
+    def __init__(self, case: Case, comm: Comm | None = None) -> None:
         everyone = world()
-        self._current = current = _Current(Solver(case, everyone if comm is None else Comm(comm)))
+        self._current = current = _Current(
+            Solver(case, everyone if comm is None else MPI.Intracomm(comm))
+        )
         self._is_root = current.solver.comm.rank == 0
         self._callbacks: list[tuple[Callback, int]] = []
         self._unrecorded: str | None = None  # What was done in memory, and no folder would know of.

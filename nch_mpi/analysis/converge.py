@@ -15,7 +15,8 @@ from nch_mpi.io import atomic
 from nch_mpi.io.fields.initial import FromFile
 from nch_mpi.io.figures import new_axes, new_figure, save
 from nch_mpi.io.folder import Folder
-from nch_mpi.parallel.collective import Comm, log, on_root
+from nch_mpi.parallel.collective import log, on_root
+from nch_mpi.parallel.libraries import Comm
 from nch_mpi.run.batch import run_batch
 from nch_mpi.schemes.timing import LEAST_TOLERANCE
 from nch_mpi.wording import format_shape, markdown_table

@@ -4,6 +4,8 @@ import tomllib
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from nch_mpi.case.faults import kind_of, tables_in
+from nch_mpi.case.kinds import AnyScheme
 from nch_mpi.errors import InputError
 from nch_mpi.model.settings import normalised
 from nch_mpi.schemes.timing import STEP_KEYS
@@ -27,7 +29,10 @@ def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
 
 
 def apply_changes(data: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """A change of dt, schedule or tolerance also drops the others that the data had."""
+    """A change of dt, schedule or tolerance also drops the others that the data had.
+
+    A change of scheme drops the keys that the new scheme does not take.
+    """
     try:
         result: dict[str, Any] = normalised(data)
         changes = normalised(changes)
@@ -36,6 +41,12 @@ def apply_changes(data: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[s
     if isinstance(result.get("time"), dict) and any(f"time.{key}" in changes for key in STEP_KEYS):
         dropped = STEP_KEYS if "time.tolerance" in changes else (*STEP_KEYS, "dt_min", "dt_max")
         result["time"] = {k: v for k, v in result["time"].items() if k not in dropped}
+    if isinstance(result.get("scheme"), dict) and "scheme.name" in changes:
+        name = normalised({"name": changes["scheme.name"]})["name"]
+        keys = [(kind_of(table), table.model_fields) for table in tables_in(AnyScheme)]
+        for key in {key for _, fields in keys for key in fields}:
+            if any(kind == name and key not in fields for kind, fields in keys):
+                result["scheme"].pop(key, None)
     for dotted, value in changes.items():
         *path, key = dotted.split(".")
         table = result

@@ -1,39 +1,53 @@
 """Whether a case continues the run in a folder, or is another run."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from math import isclose
 from pathlib import Path
 from typing import Any
 
 from nch_mpi.case.schema import Case
 from nch_mpi.schemes.times import slack
-from nch_mpi.schemes.timing import Timing
 
-_FREE_TABLES = ("description", "output", "checkpoint", "parallel")
+_PHYSICS = "grid.", "model.", "kernel.", "potential.", "initial.", "time.start"
+_STEPPING = "scheme.", "time.dt", "time.schedule", "time.tolerance"
 
 
-def conflicts(stored: Case, wanted: Case, time: float) -> list[str]:
-    """How `wanted` would have given another solution than the stored case did, up to `time`."""
-    cases = stored, wanted.resolved(stored)
-    old, new = (dict(_flatten(_physics(case.to_dict(), time))) for case in cases)
-    found = [
-        f"{key} was {_show(old.get(key))} and is now {_show(new.get(key))}"
+@dataclass(frozen=True)
+class Differences:
+    conflicts: list[str]  # Which make it another run.
+    changes: list[str]  # In how it steps, with which it can go on.
+    restarts_scheme: bool
+
+
+def compare(stored: Case, wanted: Case, time: float) -> Differences:
+    """For a run of the stored case that has reached `time`."""
+    wanted = wanted.resolved(stored)
+    old, new = (dict(_flatten(case.to_dict())) for case in (stored, wanted))
+    found = {
+        key: f"{key} was {_show(old.get(key))} and is now {_show(new.get(key))}"
         for key in old | new
         if not _same(old.get(key), new.get(key))
-    ]
+    }
+    if files := wanted.kernel.files():
+        for key in found.keys() & {"kernel.r", "kernel.values", "kernel.terms"}:
+            found[key] = (
+                f"the kernel has changed, with the values in {' and '.join(map(str, files))}"
+            )
+    if "scheme.name" in found:  # Its other keys then differ as a matter of course.
+        found = {k: text for k, text in found.items() if k == "scheme.name" or "scheme." not in k}
+
+    conflicts = [*dict.fromkeys(text for key, text in found.items() if key.startswith(_PHYSICS))]
     if wanted.time.end < time - slack(time):
-        found.append(f"time.end is {wanted.time.end:g}, but the run has reached {time:g}")
-    return found
+        conflicts.append(f"time.end is {wanted.time.end:g}, but the run has reached {time:g}")
+    changed = [key for key in found if key.startswith(_STEPPING)]
+    is_future = changed == ["time.schedule"] and _same(_begun(stored, time), _begun(wanted, time))
+    restarts = bool(changed) and not is_future and changed != ["scheme.m0"]
+    return Differences(conflicts, [found[key] for key in changed], restarts)
 
 
-def _physics(case: dict[str, Any], time: float) -> dict[str, Any]:
-    timing = {key: value for key, value in case["time"].items() if key != "end"}
-    if "schedule" in timing:  # Stages that have not begun may change.
-        begun = [
-            stage for stage in Timing(**case["time"]).stages() if stage[0] < time - slack(time)
-        ]
-        timing["schedule"] = [{"from": begin, "dt": dt} for begin, _, dt in begun]
-    return {key: value for key, value in case.items() if key not in _FREE_TABLES} | {"time": timing}
+def _begun(case: Case, time: float) -> list[list[float]]:
+    return [[begin, dt] for begin, _, dt in case.time.stages() if begin < time - slack(time)]
 
 
 def _flatten(data: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

@@ -1,15 +1,13 @@
 """The tables that come in several kinds. A new potential, field or scheme is listed here."""
 
-from itertools import islice
 from os import PathLike
 from typing import Annotated, Any
 
-import numpy as np
 from pydantic import BeforeValidator, Field, TypeAdapter, ValidationInfo
 
 from nch_mpi.io.fields.array import FromArray, array_as_table
 from nch_mpi.io.fields.initial import FromFile
-from nch_mpi.io.matrix import numeric_rows
+from nch_mpi.io.kernel_table import read_profile
 from nch_mpi.model.formula import function_as
 from nch_mpi.model.initial import FormulaField, Random
 from nch_mpi.model.kernels.profiles import MAX_ROWS
@@ -39,12 +37,8 @@ def _read_kernel_files(data: Any, info: ValidationInfo) -> Any:
         raise ValueError("give either a path in quotes, or the lists r and values")
     data = dict(data)
     path = TypeAdapter(InputPath).validate_python(data.pop("path"), context=info.context)
-    rows = list(islice(numeric_rows(path), MAX_ROWS + 1))
-    if len(rows[0]) != 2:
-        raise ValueError(f"{path} must have two columns, r and J, but has {len(rows[0])}")
-    if not np.isfinite(rows).all():
-        raise ValueError(f"{path} holds a NaN or an infinity")
-    return data | dict(zip(("r", "values"), zip(*rows, strict=True), strict=True))
+    r, values = read_profile(path, MAX_ROWS + 1)
+    return data | {"r": r, "values": values, "path": path}
 
 
 AnyKernel = Annotated[

@@ -1,11 +1,12 @@
 """The choice of FFT engine, and of how a run uses its ranks."""
 
-from typing import Annotated, Literal
+import re
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, PlainSerializer, PlainValidator
 
 from nch_mpi.model.settings import Count, CountList, Table
-from nch_mpi.parallel.collective import Comm
+from nch_mpi.parallel.libraries import Comm
 from nch_mpi.spectral.decomposition import Decomposition
 from nch_mpi.spectral.engines.choice import tuned_engine
 from nch_mpi.spectral.engines.plain import PlainEngine
@@ -16,6 +17,19 @@ from nch_mpi.spectral.space import Space
 ENGINES = "tuned", "pfft"
 
 
+def _hints(table: Any) -> tuple[tuple[str, str], ...]:
+    if not isinstance(table, dict):
+        raise ValueError("must be a table, such as { striping_factor = 16 }")
+    hints = {
+        name: str(value).lower() if isinstance(value, bool) else str(value)
+        for name, value in table.items()
+    }
+    for name, value in hints.items():
+        if not re.fullmatch(r"\w{1,35}=[ -~]{0,255}", f"{name}={value}", re.ASCII):
+            raise ValueError(f"{name!r:.50} is too long or too strange for MPI, or its value is")
+    return tuple(hints.items())
+
+
 class Parallel(Table):
     """Settings that change a run's speed, and its result by round-off at most."""
 
@@ -23,6 +37,9 @@ class Parallel(Table):
     process_grid: CountList | None = None
     threads: Annotated[Count, Field(le=1024)] = 1
     hdf5: Literal["auto", "serial"] = "auto"
+    io_hints: Annotated[
+        tuple[tuple[str, str], ...], PlainValidator(_hints), PlainSerializer(dict)
+    ] = ()
 
     def check(self, grid: Grid) -> None:
         if self.engine == "pfft" and grid.points[0] < 3 and not grid.walls:

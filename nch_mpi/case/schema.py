@@ -133,9 +133,14 @@ class Case(Table):
         a1 = self._relative_a1 * greatest / 2 / scales.time
         if self._keeps_papers_a1:
             a1 = PAPERS_A1
-        if earlier and type(earlier.scheme) is type(scheme):
+        is_adaptive = bool(self.time.tolerance)
+        if (
+            earlier
+            and type(earlier.scheme) is type(scheme)
+            and is_adaptive == bool(earlier.time.tolerance)
+        ):
             a1 = earlier.scheme.stabilisers[1]  # For the schemes that take none from the user.
-        scheme = scheme.with_defaults(greatest, a1, is_adaptive=bool(self.time.tolerance))
+        scheme = scheme.with_defaults(greatest, a1, is_adaptive)
         initial = initial.with_defaults(self.potential.phases, scales.interface_width)
         return self.model_copy(update={"scheme": scheme, "initial": initial})
 

@@ -9,11 +9,17 @@ from nch_mpi.cli import options
 @options.case_argument
 @click.option("--ranks", "-n", type=options.COUNT, default=1, metavar="P", help="[default: 1]")
 @options.set_option
-def command(case_file: Path, ranks: int, settings: tuple[str, ...]) -> None:
+@click.option("--plot", type=options.PATH, metavar="FILE", help="Draw the initial field in FILE.")
+def command(case_file: Path, ranks: int, settings: tuple[str, ...], plot: Path | None) -> None:
     """Check CASE for a job of any size, without MPI and without allocating its fields."""
     from nch_mpi.run.plan import describe_plan
 
-    facts, warnings = describe_plan(options.read_case(case_file, settings), ranks)
+    facts, warnings = describe_plan(case := options.read_case(case_file, settings), ranks)
     options.echo_facts(facts)
     for warning in warnings:
         click.echo(f"warning: {warning}", err=True)
+    if plot:
+        from nch_mpi.analysis.preview import initial_figure
+        from nch_mpi.io.figures import save
+
+        click.echo(f"drew {save(initial_figure(case), plot)}")

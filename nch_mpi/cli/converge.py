@@ -3,6 +3,7 @@ from pathlib import Path
 import click
 
 from nch_mpi.cli import options
+from nch_mpi.errors import STOPPED_EARLY
 
 
 @click.command(short_help="Measure a case's errors and orders in time or in space.")
@@ -37,4 +38,4 @@ def command(
     case = on_root(comm, lambda: options.read_case(case_file, settings))
     study = TimeStudy(case, levels) if variable == "time" else SpaceStudy(case, levels)
     root = output or options.default_output(case_file, variable)
-    return 0 if converge(study, root, comm, overwrite, deadline) else options.STOPPED_EARLY
+    return 0 if converge(study, root, comm, overwrite, deadline) else STOPPED_EARLY

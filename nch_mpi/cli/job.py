@@ -1,3 +1,4 @@
+from math import ceil
 from pathlib import Path
 
 import click
@@ -8,6 +9,7 @@ from nch_mpi.errors import InputError
 # Slurm may send its warning a minute early, and a launch needs time to get somewhere.
 _LEAST_WORKING_SECONDS = 90
 _LEAST_WARNING_SECONDS, _MOST_WARNING_SECONDS = 30, 65535
+_MEMORY_MARGIN = 1.15  # For MPI's buffers, which differ between networks.
 
 
 @click.command(short_help="Write a Slurm script that requeues itself until the run is over.")
@@ -23,7 +25,8 @@ _LEAST_WARNING_SECONDS, _MOST_WARNING_SECONDS = 30, 65535
     metavar="HH:MM:SS",
     help="The limit of each launch.  [default: 04:00:00]",
 )
-@click.option("--launcher", default="srun", help='Or "srun --mpi=pmix", or "mpirun".')
+@click.option("--mem", "memory", metavar="SIZE", help="For each node.  [default: what it needs]")
+@options.launcher_option
 @click.option("--account", metavar="NAME")
 @click.option("--partition", metavar="NAME")
 @click.option("--module", "modules", multiple=True, metavar="NAME", help="May be repeated.")
@@ -36,6 +39,7 @@ def command(
     tasks_per_node: int,
     threads: int | None,
     seconds: int,
+    memory: str | None,
     launcher: str,
     account: str | None,
     partition: str | None,
@@ -46,8 +50,9 @@ def command(
 ) -> None:
     """Check CASE for that many ranks, and write a script for sbatch."""
     from nch_mpi.run.checkpoints import guess_write_seconds
-    from nch_mpi.run.job_script import Request, job_script
     from nch_mpi.run.plan import describe_plan
+    from nch_mpi.run.resources import COMPILER_BYTES, LIBRARY_BYTES, bytes_per_rank
+    from nch_mpi.slurm.script import Request, job_script
 
     case, ranks = options.read_case(case_file, settings), nodes * tasks_per_node
     for warning in describe_plan(case, ranks)[1]:
@@ -59,11 +64,26 @@ def command(
         raise InputError(f"--time: a launch needs at least {least} s to work and to checkpoint")
 
     threads = threads or case.parallel.threads
+    # The batch step is one more Python.
+    need = tasks_per_node * bytes_per_rank(case, ranks) + COMPILER_BYTES + LIBRARY_BYTES // 2
+    memory = memory or f"{ceil(_MEMORY_MARGIN * need / 2**20)}M"
     request = Request(
-        nodes, tasks_per_node, threads, seconds, notice, launcher, account, partition, modules
+        case_file.stem,
+        nodes,
+        tasks_per_node,
+        threads,
+        memory,
+        seconds,
+        notice,
+        launcher,
+        account,
+        partition,
+        modules,
     )
-    arguments = [f"--set={setting}" for setting in settings]
-    text = job_script(request, case_file, output or options.default_output(case_file), arguments)
+    output = output or options.default_output(case_file)
+    text = job_script(
+        request, options.run_arguments(case_file.absolute(), output.absolute(), settings, None)
+    )
     if script is None:
         click.echo(text, nl=False)
     else:

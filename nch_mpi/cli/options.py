@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -9,13 +10,13 @@ import click
 
 from nch_mpi.errors import InputError
 from nch_mpi.parallel import signals
+from nch_mpi.slurm.allocation import seconds_until_end, working_seconds
 from nch_mpi.wording import parse_duration
 
 if TYPE_CHECKING:
     from nch_mpi.case.schema import Case
-    from nch_mpi.parallel.collective import Comm
+    from nch_mpi.parallel.libraries import Comm
 
-STOPPED_EARLY = 75
 PATH = click.Path(path_type=Path, readable=False)
 COUNT = click.IntRange(1, 10**8)
 
@@ -49,10 +50,35 @@ window_option = click.option(
 walltime_option = click.option(
     "--walltime", type=duration, metavar="HH:MM:SS", help="Checkpoint and stop within this time."
 )
+from_option = click.option(
+    "--from",
+    "source",
+    type=PATH,
+    metavar="FILE",
+    help="Branch from this checkpoint or snapshot, resampled to the case's grid.",
+)
+launcher_option = click.option(
+    "--launcher", default="srun", help='Or "srun --mpi=pmix", or "mpirun".'
+)
 
 
 def deadline(walltime: int | None) -> float:
-    return math.inf if walltime is None else time.monotonic() + walltime
+    """Where Slurm says when the job ends, time is left before that to requeue it."""
+    if walltime is None:
+        return math.inf
+    left = seconds_until_end()
+    return time.monotonic() + min(walltime, math.inf if left is None else working_seconds(left))
+
+
+def run_arguments(
+    case_file: Path, output: Path, settings: Sequence[str], source: Path | None
+) -> list[str]:
+    """Those of `nch-mpi run`."""
+    paths = [
+        f"./{path}" if str(path).startswith("-") else str(path) for path in (case_file, output)
+    ]
+    words = [paths[0], "--output", paths[1], *(["--from", str(source)] if source else [])]
+    return words + [word for setting in settings for word in ("--set", setting)]
 
 
 def stoppable_world() -> "Comm":

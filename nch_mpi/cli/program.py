@@ -19,6 +19,7 @@ COMMANDS = (
     "run",
     "status",
     "job",
+    "chain",
     "plot",
     "fit",
     "droplets",
@@ -26,10 +27,11 @@ COMMANDS = (
     "converge",
     "reproduce",
     "bench",
+    "scaling",
     "doctor",
 )
 # These answer a signal with a checkpoint. The rest are interrupted as any program is.
-_STOPPABLE = ("run", "converge", "reproduce")
+_STOPPABLE = ("run", "chain", "converge", "reproduce")
 # A launcher kills all tasks once one has failed, so the silent ones let the first speak.
 _SILENT_RANK_DELAY_SECONDS = 3.0
 

@@ -3,6 +3,7 @@ from pathlib import Path
 import click
 
 from nch_mpi.cli import options
+from nch_mpi.errors import STOPPED_EARLY
 
 
 @click.command(short_help="Reproduce the paper's figures and tables.")
@@ -23,4 +24,4 @@ def command(quick: bool, output: Path | None, walltime: int | None) -> int:
 
     root = output or Path("paper_quick" if quick else "paper")
     finished = reproduce(QUICK if quick else FULL, root, options.stoppable_world(), deadline)
-    return 0 if finished else options.STOPPED_EARLY
+    return 0 if finished else STOPPED_EARLY

@@ -1,9 +1,15 @@
+import re
+import shlex
 import time
 from pathlib import Path
 
 import click
 
 from nch_mpi.cli import options
+from nch_mpi.errors import STOPPED_EARLY, RunError
+from nch_mpi.parallel.launcher import launcher_words
+
+_CLOCK = re.compile(r"\s*time\.(dt|schedule|tolerance)\s*=", re.IGNORECASE)
 
 
 @click.command(short_help="Start a run, or continue it from its newest checkpoint.")
@@ -12,13 +18,7 @@ from nch_mpi.cli import options
 @options.set_option
 @options.walltime_option
 @click.option("--overwrite", is_flag=True, help="Discard the folder's run and start afresh.")
-@click.option(
-    "--from",
-    "source",
-    type=options.PATH,
-    metavar="FILE",
-    help="Branch from this checkpoint or snapshot, resampled to the case's grid.",
-)
+@options.from_option
 def command(
     case_file: Path,
     output: Path | None,
@@ -40,5 +40,15 @@ def command(
     comm = options.stoppable_world()
     simulation = Simulation(on_root(comm, lambda: options.read_case(case_file, settings, source)))
     folder = output or options.default_output(case_file)
-    record = simulation.run(folder, overwrite=overwrite, walltime=deadline - time.monotonic())
-    return 0 if record["status"] == "finished" else options.STOPPED_EARLY
+    try:
+        record = simulation.run(folder, overwrite=overwrite, walltime=deadline - time.monotonic())
+    except RunError as error:
+        if not error.cure:
+            raise
+        cure = [f"{key}={value}" for key, value in error.cure.items()]
+        if error.cure.keys() & {"time.dt", "time.tolerance"}:
+            settings = tuple(each for each in settings if not _CLOCK.match(each))
+        arguments = options.run_arguments(case_file, folder, [*settings, *cure], source)
+        again = shlex.join([*launcher_words(), "nch-mpi", "run", *arguments])
+        raise RunError(f"{error}. This goes on from the last good checkpoint:\n  {again}") from None
+    return 0 if record["status"] == "finished" else STOPPED_EARLY

@@ -58,6 +58,16 @@ def write_text(path: Path, text: str) -> None:
         discard(path)
 
 
+def unshare(path: Path) -> None:
+    """Before a file is changed in place, part it from any links that copies of its folder hold."""
+    if path.exists() and (path.is_symlink() or path.stat().st_nlink > 1):
+        try:
+            shutil.copyfile(path, partial_name(path))
+            publish(path)
+        finally:
+            discard(path)
+
+
 def claim_space(path: Path, size: int) -> None:
     """Fail now if the disk or the quota lacks room, since MPI-IO may lose such an error later."""
     with path.open("ab") as file:

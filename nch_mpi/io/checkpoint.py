@@ -7,15 +7,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import h5py
 import numpy as np
 
 from nch_mpi.errors import InputError, RunError
 from nch_mpi.io.checksum import MODULUS, block_checksum, checksum_of
 from nch_mpi.io.distributed import Share, Storage
-from nch_mpi.io.hdf5 import reading
+from nch_mpi.io.hdf5 import reading, text_of
 from nch_mpi.parallel.blocks import Block, Complexes, pieces, shape_of, shifted, whole
-from nch_mpi.parallel.collective import Comm, together
+from nch_mpi.parallel.collective import together
+from nch_mpi.parallel.libraries import Comm, h5py
 from nch_mpi.spectral.decomposition import Decomposition
 from nch_mpi.spectral.packing import View
 
@@ -28,7 +28,10 @@ Levels = Mapping[str, View | Complexes]  # This rank's block of each, by name.
 
 @dataclass(frozen=True)
 class Checkpoint:
-    """A checkpoint whose header has been read and found sound. RunError means damage."""
+    """A checkpoint whose header has been read and found sound.
+
+    UnreadableError means that the system failed, and any other RunError that the file is damaged.
+    """
 
     path: Path
     case: dict[str, Any]
@@ -39,12 +42,12 @@ class Checkpoint:
     @classmethod
     def open(cls, path: Path) -> "Checkpoint":
         with reading(path) as file:
-            if file.attrs.get("format") != FORMAT:
+            if text_of(file.attrs.get("format")) != FORMAT:
                 raise RunError(f"{path} is not a checkpoint")
             if (version := file.attrs["format_version"]) > FORMAT_VERSION:
                 raise InputError(f"{path} has format version {version}; upgrade nch_mpi to read it")
             text = file["header"][()].tobytes()
-            if hashlib.sha256(text).hexdigest() != file.attrs["header_sha256"]:
+            if hashlib.sha256(text).hexdigest() != text_of(file.attrs["header_sha256"]):
                 raise RunError(f"the header of {path} fails its checksum")
             header = json.loads(text)
             shape = tuple(header["mode_shape"])
@@ -92,7 +95,7 @@ def write_checkpoint(
     """Collective. The file gets its name only once it has been read back and found right."""
     checksums, shape = _checksums(levels, layout), layout.grid.mode_shape
 
-    def annotate(file: h5py.File) -> None:
+    def annotate(file: "h5py.File") -> None:
         header = {"case": case, "state": state, "mode_shape": shape, "checksums": checksums}
         text = json.dumps(header, ensure_ascii=True, indent=1).encode()
         file["header"] = np.bytes_(text)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from nch_mpi.io.distributed import Share
 from nch_mpi.parallel.blocks import Block, Integers, shape_of
-from nch_mpi.parallel.collective import Comm
+from nch_mpi.parallel.libraries import Comm
 from nch_mpi.spectral.compiler.loops import compiled
 
 MODULUS = 2**64

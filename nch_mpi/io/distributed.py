@@ -13,15 +13,16 @@ from math import prod
 from pathlib import Path
 from typing import Any
 
-import h5py
 import numpy as np
 from numpy.typing import NDArray
 
 from nch_mpi.errors import NchError
 from nch_mpi.io import atomic
 from nch_mpi.io.hdf5 import explaining, has_mpi_io, open_file, reading
+from nch_mpi.io.hints import Hints, as_info, create_striped, hints_for
 from nch_mpi.parallel.blocks import Block, pieces, shape_of, shifted
-from nch_mpi.parallel.collective import Comm, maximum, on_root, together, total
+from nch_mpi.parallel.collective import maximum, on_root, together, total
+from nch_mpi.parallel.libraries import Comm, h5py
 from nch_mpi.spectral.packing import View
 
 # Moved at a time. It bounds the copies that are made, and HDF5 fails on more than 2 GiB.
@@ -47,7 +48,7 @@ class Share:
         most = max((most_bytes or PART_BYTES) // self.values.dtype.itemsize, 1)
         return [(part, shifted(part, self.block)) for part in pieces(shape_of(self.block), most)]
 
-    def fill(self, dataset: h5py.Dataset) -> None:
+    def fill(self, dataset: "h5py.Dataset") -> None:
         for part, place in self.parts():
             self.values[part] = dataset[place]
 
@@ -58,23 +59,23 @@ Shares = Mapping[str, Share]
 class Storage:
     """Writes and reads whole files. Every method is collective."""
 
-    def __init__(self, comm: Comm, allow_mpi_io: bool = True) -> None:
-        self.comm = comm
+    def __init__(self, comm: Comm, allow_mpi_io: bool = True, hints: Hints | None = None) -> None:
+        self.comm, self._hints = comm, hints or {}
         self.uses_mpi_io = allow_mpi_io and comm.size > 1 and has_mpi_io()
 
     def write(
         self,
         path: Path,
         shares: Shares,
-        annotate: Callable[[h5py.File], None],
+        annotate: Callable[["h5py.File"], None],
         verify: Callable[[Path], None] | None = None,
     ) -> None:
         """Write aside, sync, let `verify` see the file, and only then give it its name."""
-        partial = atomic.partial_name(path)
+        partial, (size, hints) = atomic.partial_name(path), self._size_and_hints(shares)
 
         def lay_out() -> None:
             with atomic.writing(path):
-                size = sum(prod(s.shape) * s.dtype.itemsize for s in shares.values())
+                create_striped(partial, hints)
                 # HDF5 does not always survive a full disk, so the room is tried out first.
                 atomic.claim_space(partial, size + _METADATA_BYTES)
                 with explaining("write", path), open_file(partial, "w") as file:
@@ -110,10 +111,14 @@ class Storage:
             for name, share in shares.items():
                 share.fill(file[name])
 
+    def _size_and_hints(self, shares: Shares) -> tuple[int, Hints]:
+        size = sum(prod(share.shape) * share.dtype.itemsize for share in shares.values())
+        return size, hints_for(size, self.comm.size, self._hints)
+
     def _transfer_collectively(self, path: Path, shares: Shares, action: str) -> None:
         collective = h5py.h5p.create(h5py.h5p.DATASET_XFER)
         collective.set_dxpl_mpio(h5py.h5fd.MPIO_COLLECTIVE)
-        with self._open_collectively(path, action) as file:
+        with self._open_collectively(path, action, self._size_and_hints(shares)[1]) as file:
             for name, share in shares.items():
                 parts = share.parts()
                 for _, part in zip_longest(range(int(maximum(self.comm, len(parts)))), parts):
@@ -121,11 +126,11 @@ class Storage:
                         _transfer(file[name].id, share, part, action, collective)
 
     @contextmanager
-    def _open_collectively(self, path: Path, action: str) -> Iterator[h5py.File]:
+    def _open_collectively(self, path: Path, action: str, hints: Hints) -> Iterator["h5py.File"]:
         """Closing is collective, so it is done only when all ranks are known to do it."""
-        with together(self.comm), explaining(action, path):
+        with together(self.comm), explaining(action, path), as_info(hints) as info:
             file = open_file(
-                path, "r+" if action == "write" else "r", driver="mpio", comm=self.comm
+                path, "r+" if action == "write" else "r", driver="mpio", comm=self.comm, info=info
             )
         try:
             yield file
@@ -198,7 +203,7 @@ def _arrivals(own: Shares, comm: Comm) -> Iterator[tuple[str, Block, NDArray[Any
             yield message
 
 
-def _create_dataset(file: h5py.File, name: str, share: Share) -> None:
+def _create_dataset(file: "h5py.File", name: str, share: Share) -> None:
     creation = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
     creation.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
     creation.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
@@ -208,11 +213,11 @@ def _create_dataset(file: h5py.File, name: str, share: Share) -> None:
 
 
 def _transfer(
-    dataset: h5py.h5d.DatasetID,
+    dataset: "h5py.h5d.DatasetID",
     share: Share,
     part: tuple[Block, Block] | None,
     action: str,
-    collective: h5py.h5p.PropDXID,
+    collective: "h5py.h5p.PropDXID",
 ) -> None:
     """Through h5py's low level. Its high level skips empty calls, which hangs the other ranks."""
     in_file, shape = dataset.get_space(), shape_of(part[0]) if part else (1,)

@@ -32,6 +32,9 @@ class Folder:
         self.droplets = path / "droplets.csv"
         self.free_energy = path / "free_energy.csv"
         self.xdmf = path / "snapshots.xdmf"
+        self.visit_xdmf = path / "snapshots_visit.xmf"
+        self.pause_file = path / ".pause"  # Asks for a stop, as the time limit is near.
+        self.owner_file = path / ".owner"
         self.stop_file = path / "STOP"
         self.lock_file = path / ".lock"
         self.snapshots = Series(path / "snapshots", "phi", 6)
@@ -44,10 +47,11 @@ class Folder:
         that passes for a whole run.
         """
         numbered = [path for s in (self.checkpoints, self.snapshots) for _, path in s.existing()]
-        named = self.table, self.droplets, self.free_energy, self.xdmf, self.record
+        named = self.table, self.droplets, self.free_energy, self.xdmf, self.visit_xdmf, self.record
         return numbered + [path for path in named if path.exists()]
 
     def create(self) -> None:
+        self.pause_file.unlink(missing_ok=True)
         for folder in self.path, self.snapshots.folder, self.checkpoints.folder:
             folder.mkdir(parents=True, exist_ok=True)
             for leftover in folder.glob(PARTIAL_FILES):

@@ -1,13 +1,13 @@
 """Opening HDF5 files, with errors that users can act on."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import h5py
-
-from nch_mpi.errors import NchError, RunError
+from nch_mpi.errors import NchError, RunError, UnreadableError
+from nch_mpi.parallel.libraries import MissingLibrary, h5py
 
 # Version 1.8 has checksums on its metadata, and every reader knows it.
 _FORMAT = ("v108", "v108")
@@ -19,7 +19,7 @@ def has_mpi_io() -> bool:
     return bool(h5py.get_config().mpi)
 
 
-def open_file(path: Path, mode: str = "r", **options: Any) -> h5py.File:
+def open_file(path: Path, mode: str = "r", **options: Any) -> "h5py.File":
     """Files are renamed into place once whole and never change, so they need no locks."""
     if mode != "r":
         options["libver"] = _FORMAT
@@ -45,11 +45,37 @@ def explaining(action: str, path: Path) -> Iterator[None]:
         reason = " ".join(str(error).split())
         if "unable to lock" in reason.lower() or "locking flag" in reason:
             reason += ". Set HDF5_USE_FILE_LOCKING=FALSE: these files need no locks"
-        raise RunError(f"cannot {action} {path}: {reason}") from None
+        is_the_systems = getattr(error, "errno", None) or re.search("errno = [1-9]", reason)
+        kind = UnreadableError if is_the_systems and action == "read" else RunError
+        raise kind(f"cannot {action} {path}: {reason}") from None
 
 
 @contextmanager
-def reading(path: Path) -> Iterator[h5py.File]:
+def reading(path: Path) -> Iterator["h5py.File"]:
     """Open a file on this process alone."""
-    with explaining("read", path), open_file(path) as file:
-        yield file
+    with explaining("read", path):
+        try:
+            file = open_file(path)
+        except MissingLibrary as missing:
+            file = _open_without_hdf5(path, missing)
+        with file:
+            yield file
+
+
+def _open_without_hdf5(path: Path, missing: MissingLibrary) -> Any:
+    """A login node may lack the libraries of a parallel h5py. pyfive is pure Python."""
+    try:
+        import pyfive
+    except ImportError:
+        raise missing from None
+    try:
+        return pyfive.File(str(path))
+    except OSError:
+        raise
+    except Exception as error:  # It meets a damaged file with almost any exception.
+        raise ValueError(repr(error)) from None
+
+
+def text_of(attribute: Any) -> str:
+    """Readers and writers differ on whether text is bytes."""
+    return attribute.decode(errors="replace") if isinstance(attribute, bytes) else str(attribute)

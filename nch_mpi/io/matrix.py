@@ -1,90 +1,164 @@
-"""Tables of numbers in text files, as people and spreadsheets write them."""
+"""Tables of numbers in text files. Titles come first; blank lines and comments anywhere."""
 
-import csv
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
-from itertools import chain, islice
+from itertools import islice
 from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
 
 from nch_mpi.errors import InputError
+from nch_mpi.io import cells
+from nch_mpi.io.formats import check_is_text
 from nch_mpi.io.text import encoding_of
+from nch_mpi.parallel.blocks import Reals
 
 _SAMPLE_LINES = 50
 _MOST_LINE_CHARACTERS = 10_000_000
-_FILLERS = ",;| \t\x1a"
-# A spreadsheet's error, such as #N/A, is no comment: its row must not vanish.
-_COMMENT = re.compile(r"%|#(?!N/A|[A-Z/0]+[!?])")
-# Fortran's exponents and a typeset minus; and Python's 1_000 is not to pass for a number.
-_SPELLINGS = str.maketrans({"d": "e", "D": "e", ",": ".", "\N{MINUS SIGN}": "-", "_": "?"})
 
 
-def numeric_rows(path: Path) -> Iterator[list[float]]:
-    """One row at a time. Titles and a header may come first; blank lines and comments anywhere."""
-    try:
-        with path.open("rb") as raw:
-            encoding = encoding_of(raw.read(1 << 16))
-        with path.open(encoding=encoding, errors="replace") as file:
-            yield from _parse(iter(lambda: file.readline(_MOST_LINE_CHARACTERS), ""), path)
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
+class Line(NamedTuple):
+    number: int
+    text: str
+    comment_before: str
 
 
-def _parse(lines: Iterable[str], path: Path) -> Iterator[list[float]]:
-    bare = ((n, _COMMENT.split(line, maxsplit=1)[0].strip()) for n, line in enumerate(lines, 1))
-    content = ((number, line) for number, line in bare if line.strip(_FILLERS + '"'))
-    sample = list(islice(content, _SAMPLE_LINES))
-    last = next((line for _, line in reversed(sample) if re.search(r"\d", line)), "")
-    separator = _separator(last.strip(_FILLERS))
-    usual_width, width = len(_cells(last, separator)), None
-    for number, line in chain(sample, content):
-        cells = _cells(line, separator)
-        row = [_number(cell) for cell in cells]
-        if width is None and _is_heading(cells, usual_width):
-            continue
-        if None in row:
-            cell = cells[row.index(None)]
+class TextTable:
+    """Knows the table's form from its first lines, and reads its rows one at a time."""
+
+    def __init__(self, path: Path, may_have_labels: bool = False) -> None:
+        """If it `may_have_labels`, they are evenly spaced numbers above all columns but one."""
+        self.path = path
+        try:
+            with path.open("rb") as file:
+                head = file.read(1 << 16)
+        except OSError as error:
+            raise InputError(f"cannot read {path}: {error.strerror}") from None
+        self._encoding = encoding_of(head)
+        check_is_text(path, head, self._encoding)
+        sample = list(islice(self._lines(), _SAMPLE_LINES))
+        self._separator, self.width = _form(sample)
+        rows = [cells.split(line.text, self._separator) for line in sample]
+        self._mark = cells.decimal_mark([cell for row in rows for cell in row[:100]])
+        start = self._first_row(rows)
+        if start == len(rows):
+            raise InputError(f"{path} holds no numbers")
+
+        self.corner, self.labels = "", None
+        if may_have_labels and (labels := self._labels(rows[start:])) is not None:
+            self.corner, self.labels = rows[start][0] * (len(rows[start]) > len(labels)), labels
+            start += 1
+        self._first_line = sample[start].number
+        self.names = self._names(sample, rows, start)
+
+    def rows(self) -> Iterator[Reals]:
+        for line in self._lines():
+            if line.number >= self._first_line:
+                yield self._numbers(line)
+
+    def chunks(self, count: int) -> Iterator[Reals]:
+        rows = self.rows()
+        while chunk := list(islice(rows, count)):
+            yield np.array(chunk)
+
+    def _lines(self) -> Iterator[Line]:
+        comment_before = ""
+        try:
+            with self.path.open(encoding=self._encoding, errors="replace") as file:
+                lines = iter(lambda: file.readline(_MOST_LINE_CHARACTERS), "")
+                for number, line in enumerate(lines, 1):
+                    text, comment = cells.without_comment(line)
+                    if text.strip(cells.FILLERS + '"\N{NO-BREAK SPACE}'):
+                        yield Line(number, text, comment_before)
+                    comment_before = comment or comment_before
+        except OSError as error:
+            raise InputError(f"cannot read {self.path}: {error.strerror}") from None
+
+    def _first_row(self, rows: list[list[str]]) -> int:
+        """A row that may be a spoilt one of numbers is never taken for a title, unless a header
+        follows it."""
+        is_sound = [len(row) == self.width and _are_numbers(row) for row in rows]
+        sound = is_sound.index(True) if True in is_sound else len(rows)
+        is_header = [not any(map(cells.looks_like_number, row)) for row in rows[:sound]]
+        wide = [n for n in range(sound) if is_header[n] and len(rows[n]) >= min(self.width, 2)]
+        for number in range(wide[-1] + 1 if wide else 0, sound):
+            first, *others = row = rows[number]
+            is_usual = len(row) == self.width
+            if _are_numbers(row) or (is_usual and cells.looks_like_number(first)):
+                return number
+            if is_usual and others and _are_numbers(others):
+                return number
+        return sound
+
+    def _labels(self, rows: list[list[str]]) -> Reals | None:
+        first = rows[0]
+        has_corner = len(first) == self.width and not cells.looks_like_number(first[0])
+        labels = first[1:] if has_corner else first
+        if len(rows) > 1 and len(labels) == self.width - 1 > 1 and _are_numbers(labels):
+            values = np.array([cells.number(label, self._mark) for label in labels])
+            return values if is_evenly_spaced(values) else None
+        return None
+
+    def _names(self, sample: list[Line], rows: list[list[str]], start: int) -> list[str] | None:
+        """Of the columns. That of an index is empty."""
+        if self.labels is not None:
+            return None
+        header = rows[start - 1] if start else []
+        indents = [_indent(line.text, self._separator) for line in sample[start - 1 : start + 1]]
+        if start and len(header) == self.width - 1 and indents[0] > indents[1]:
+            return ["", *header]
+        comment = sample[start].comment_before
+        for names in header, cells.split(comment, self._separator), re.split(r"[\s,;]+", comment):
+            if len(names) == self.width:
+                return names
+        return None
+
+    def _numbers(self, line: Line) -> Reals:
+        row = cells.split(line.text, self._separator)
+        where = f"{self.path}, line {line.number}"
+        if len(row) == self.width and self._mark == "." and "_" not in line.text:
+            with suppress(ValueError):
+                return np.array(row, float)
+        values = [cells.number(cell, self._mark) for cell in row]
+        if None in values:
+            cell = row[values.index(None)]
             problem = "is complex" if re.fullmatch(r".*\d[ij]\)?", cell) else "is not a number"
-            raise InputError(f"{path}, line {number}: {cell[:40]!r} {problem}")
-        if len(row) != (width := width or len(row)):
             raise InputError(
-                f"{path}, line {number}: has {len(row)} values, not {width} as the first row has"
+                f"{where}: {f'{cell[:40]!r} {problem}' if cell else 'has an empty cell'}"
             )
-        yield [value for value in row if value is not None]
-    if width is None:
-        raise InputError(f"{path} holds no numbers")
+        if len(row) != self.width:
+            raise InputError(f"{where}: has {len(row)} values, not {self.width} as other rows have")
+        return np.array(values)
 
 
-def _separator(line: str) -> str | None:
-    """Where semicolons, tabs or spaces part the cells, a comma is a decimal point."""
-    if ";" in line:
-        return ";"
-    if "|" in line:
-        return "|"
-    if re.search(r'\d"?\s+"?[-+.\d\N{MINUS SIGN}]', line):
-        return None
-    return "," if "," in line else None
+def is_evenly_spaced(values: Reals) -> bool:
+    """Within the rounding of a text file."""
+    step = abs(values[-1] - values[0]) / max(len(values) - 1, 1)
+    return bool(abs(values - np.linspace(values[0], values[-1], len(values))).max() < 0.3 * step)
 
 
-def _cells(line: str, separator: str | None) -> list[str]:
-    line = line.strip(_FILLERS)
-    cells = line.split(separator)
-    if separator and '"' in line:
-        with suppress(csv.Error):
-            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-    return [cell.strip().strip("\"'") for cell in cells]
+def is_count(values: Reals) -> bool:
+    """Whether they number some rows or columns, from 0 or from 1."""
+    return bool(values[0] in (0, 1) and (np.diff(values) == 1).all())
 
 
-def _is_heading(cells: list[str], usual_width: int) -> bool:
-    """Unless it begins with a number, or is a row of numbers with its first cell spoilt."""
-    first, *others = cells
-    if _number(first) is not None or re.match(r"[-+(]*\.?\d[\d.,e+-]*[ij]?\)?$", first):
-        return False
-    return not others or len(cells) != usual_width or None in map(_number, others)
+def _form(sample: list[Line]) -> tuple[str | None, int]:
+    """The commonest separator and width among the rows of numbers. In a tie, the later wins."""
+    forms = []
+    for line in reversed(sample):
+        row = cells.split(line.text, separator := cells.separator_of(line.text))
+        if cells.looks_like_number(row[0]):
+            forms.append((separator, len(row)))
+    return max(forms, key=forms.count, default=(None, 0))
 
 
-def _number(cell: str) -> float | None:
-    try:
-        return float(cell.translate(_SPELLINGS))
-    except ValueError:
-        return None
+def _are_numbers(row: list[str]) -> bool:
+    return all(cells.number(cell) is not None for cell in row)
+
+
+def _indent(text: str, separator: str | None) -> int:
+    """How many empty cells begin a line."""
+    start = text[: len(text) - len(text.lstrip(cells.FILLERS + '"'))]
+    return start.count(separator) if separator else 0

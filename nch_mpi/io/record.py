@@ -5,8 +5,6 @@ import platform
 from importlib.metadata import version
 from typing import Any
 
-import h5py
-
 import nch_mpi
 from nch_mpi.errors import InputError
 from nch_mpi.io import atomic
@@ -22,7 +20,7 @@ def versions(mpi: str) -> dict[str, str]:
         "nch_mpi": nch_mpi.__version__,
         "python": platform.python_version(),
         "mpi": mpi,
-        "hdf5": h5py.version.hdf5_version,
+        "hdf5": "h5py.version.hdf5_version",
     } | {name: version(name) for name in packages}
 
 

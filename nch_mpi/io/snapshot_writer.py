@@ -3,7 +3,6 @@
 import json
 from typing import Any
 
-import h5py
 import numpy as np
 
 from nch_mpi.io.distributed import Share, Storage
@@ -11,11 +10,14 @@ from nch_mpi.io.folder import Folder
 from nch_mpi.io.snapshots import Snapshot, list_snapshots
 from nch_mpi.io.xdmf import XdmfSeries
 from nch_mpi.parallel.collective import on_root
+from nch_mpi.parallel.libraries import h5py
 from nch_mpi.spectral.decomposition import Decomposition
 from nch_mpi.spectral.packing import View
 from nch_mpi.spectral.structure import StructureFactor
+from nch_mpi.wording import counted
 
 FORMAT_VERSION = 2
+_LONGEST_LIST = 100
 
 
 class SnapshotWriter:
@@ -32,19 +34,19 @@ class SnapshotWriter:
         self._folder, self._layout, self._storage = folder, layout, storage
         self._attributes = {
             "format_version": FORMAT_VERSION,
-            "case": json.dumps(case),
+            "case": json.dumps(_abridged(case)),
             "phases": phases,
         }
         self._type = np.float32 if case["output"]["precision"] == "single" else np.float64
-        self._xdmf = XdmfSeries(folder.xdmf, layout.grid)
+        self._xdmf = XdmfSeries(folder, layout.grid)
         self.count = kept
-        self.last_time = on_root(layout.comm, self._rewind)
+        self.last_time, self.warnings = on_root(layout.comm, self._rewind)
 
     def write(self, field: View, structure: StructureFactor, time: float, step: int) -> None:
         path = self._folder.snapshots.path(self.count)
         grid = self._layout.grid
 
-        def annotate(file: h5py.File) -> None:
+        def annotate(file: "h5py.File") -> None:
             file.attrs.update(time=time, step=step, **self._attributes)
             for axis, name in enumerate(grid.axis_names):
                 file[name] = grid.nodes(axis)
@@ -60,15 +62,31 @@ class SnapshotWriter:
         self.count += 1
         self.last_time = time
 
-    def _rewind(self) -> float | None:
+    def _rewind(self) -> tuple[float | None, list[str]]:
         for number, path in self._folder.snapshots.existing():
             if number >= self.count:
                 path.unlink()
-        self._xdmf.rewrite(snapshots := list_snapshots(self._folder))
-        return snapshots[-1].time if snapshots else None
+        self._xdmf.rewrite(snapshots := list_snapshots(self._folder, warns=False))
+        expected = map(self._folder.snapshots.path, range(self.count))
+        lost = sorted(path.name for path in {*expected} - {each.path for each in snapshots})
+        names = ", ".join(lost[:5]) + ", ..." * (len(lost) > 5)
+        warning = (
+            f"the run goes on without {counted(len(lost), 'snapshot')}, missing or damaged in "
+            f"{self._folder.snapshots.folder}: {names}"
+        )
+        return snapshots[-1].time if snapshots else None, [warning] if lost else []
 
 
-def _attach_scale(file: h5py.File, dataset: str, axis: int, scale: str) -> None:
+def _abridged(data: Any) -> Any:
+    """So that thousands of drops, or a kernel's table, are not copied into every snapshot."""
+    if isinstance(data, dict):
+        return {key: _abridged(value) for key, value in data.items()}
+    if isinstance(data, list) and len(data) > _LONGEST_LIST:
+        return f"<{len(data)} items, which run.json lists>"
+    return list(map(_abridged, data)) if isinstance(data, list) else data
+
+
+def _attach_scale(file: "h5py.File", dataset: str, axis: int, scale: str) -> None:
     file[scale].make_scale(scale)
     file[dataset].dims[axis].attach_scale(file[scale])
     file[dataset].dims[axis].label = scale

@@ -1,6 +1,7 @@
 """Reading the snapshots of a run. Nothing here starts MPI."""
 
 import json
+import logging
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, get_args
@@ -8,9 +9,9 @@ from typing import TYPE_CHECKING, Any, get_args
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from nch_mpi.errors import InputError
+from nch_mpi.errors import InputError, RunError
 from nch_mpi.io.folder import Folder
-from nch_mpi.io.hdf5 import reading
+from nch_mpi.io.hdf5 import reading, text_of
 from nch_mpi.parallel.blocks import Reals, pieces
 from nch_mpi.spectral.droplets import SLAB_POINTS, Droplets, Phase, Threshold, droplets_in_slabs
 from nch_mpi.spectral.grid import Grid
@@ -72,13 +73,20 @@ class Snapshot:
 
     def _case(self) -> dict[str, Any]:
         with reading(self.path) as file:
-            return dict(json.loads(file.attrs["case"]))
+            return dict(json.loads(text_of(file.attrs["case"])))
 
 
-def list_snapshots(folder: Folder) -> list[Snapshot]:
+def list_snapshots(folder: Folder, warns: bool = True) -> list[Snapshot]:
+    """Those that can be read."""
     snapshots = []
     for _, path in folder.snapshots.existing():
-        with reading(path) as file:
-            time, step = float(file.attrs["time"]), int(file.attrs["step"])
-            snapshots.append(Snapshot(path, time, step, file["phi"].dtype))
+        try:
+            with reading(path) as file:
+                time, step = float(file.attrs["time"]), int(file.attrs["step"])
+                phi, *_ = (file[name] for name in ("phi", "k", "structure_factor"))
+                phi[(-1,) * phi.ndim]  # The file may be cut short.
+                snapshots.append(Snapshot(path, time, step, phi.dtype))
+        except RunError as error:
+            if warns:
+                logging.getLogger("nch_mpi").warning("%s; that snapshot is skipped", error)
     return snapshots

@@ -43,6 +43,7 @@ class TableWriter:
         self._columns = columns
         self.last_step: int | None = None
         with atomic.writing(path):
+            atomic.unshare(path)
             self._file = path.open("a+b", buffering=0)
             size = 0 if last_step is None else self._scan(last_step)
             self._file.truncate(size)

@@ -4,6 +4,7 @@ import codecs
 from pathlib import Path
 
 from nch_mpi.errors import InputError
+from nch_mpi.io.formats import check_is_text
 from nch_mpi.wording import format_bytes
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
@@ -21,6 +22,8 @@ def encoding_of(data: bytes) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
+    if data.count(0) > len(data) * 0.6:
+        return "utf-32-le" if data[:1] != b"\0" else "utf-32-be"
     if data.count(0) > len(data) / 4:
         return "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
     try:
@@ -38,5 +41,6 @@ def read_text(path: Path, most_bytes: int) -> str:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     if len(data) > most_bytes:
         raise InputError(f"{path} is larger than the limit of {format_bytes(most_bytes)}")
+    check_is_text(path, data, encoding_of(data))
     text = data.decode(encoding_of(data), errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")

@@ -1,11 +1,15 @@
-"""The XDMF file through which ParaView and VisIt see the snapshots as a time series."""
+"""The XDMF files through which ParaView and VisIt see the snapshots as a time series.
+
+The two read an origin and a spacing in opposite orders. So ParaView gets them in its order, which
+gives it an image, the fastest to draw, and VisIt gets each axis's coordinates.
+"""
 
 import os
-from collections.abc import Iterable
-from pathlib import Path
+from collections.abc import Sequence
 from xml.sax.saxutils import escape
 
 from nch_mpi.io import atomic
+from nch_mpi.io.folder import Folder
 from nch_mpi.io.snapshots import Snapshot
 from nch_mpi.spectral.grid import Grid
 
@@ -18,16 +22,13 @@ _HEAD = """\
 _SNAPSHOT = """\
    <Grid Name="grid" GridType="Uniform">
     <Time Value="{time!r}"/>
-    <Topology TopologyType="3DCoRectMesh" Dimensions="{shape}"/>
-    <Geometry GeometryType="ORIGIN_DXDYDZ">
-     <DataItem Format="XML" NumberType="Float" Precision="8" Dimensions="3">{origin}</DataItem>
-     <DataItem Format="XML" NumberType="Float" Precision="8" Dimensions="3">{spacing}</DataItem>
-    </Geometry>
+    <Topology TopologyType="{topology}" Dimensions="{shape}"/>
+    <Geometry GeometryType="{geometry}">
+{items}    </Geometry>
     <Attribute Name="phi" AttributeType="Scalar" Center="Node">
-     <DataItem Format="HDF" NumberType="Float" Precision="{precision}" Dimensions="{shape}">{path}:/phi</DataItem>
-    </Attribute>
+{phi}    </Attribute>
    </Grid>
-"""  # noqa: E501
+"""
 _TAIL = """\
   </Grid>
  </Domain>
@@ -36,31 +37,48 @@ _TAIL = """\
 
 
 class XdmfSeries:
-    def __init__(self, path: Path, grid: Grid) -> None:
-        self._path = path
-        # XDMF lists z, y, x. Readers turn 2-D meshes on their side, so all are 3-D here.
-        missing = 3 - grid.dimension
-        self._geometry = {
-            key: " ".join(map(repr, (*[filler] * missing, *values[::-1])))
-            for key, values, filler in (
-                ("shape", grid.points, 1),
-                ("origin", [float(grid.nodes(axis)[0]) for axis in range(grid.dimension)], 0.0),
-                ("spacing", grid.spacing, grid.spacing[0]),
-            )
-        }
+    def __init__(self, folder: Folder, grid: Grid) -> None:
+        self._folder, self._grid = folder, grid
+        self._entries = {folder.xdmf: self._as_image, folder.visit_xdmf: self._by_coordinates}
 
-    def rewrite(self, snapshots: Iterable[Snapshot]) -> None:
-        entries = "".join(map(self._entry, snapshots))
-        atomic.write_text(self._path, _HEAD + entries + _TAIL)
+    def rewrite(self, snapshots: Sequence[Snapshot]) -> None:
+        for path, entry in self._entries.items():
+            atomic.write_text(path, _HEAD + "".join(map(entry, snapshots)) + _TAIL)
 
     def append(self, snapshot: Snapshot) -> None:
         """In place, at a cost that does not grow. Every launch begins with a `rewrite`."""
-        with atomic.writing(self._path), self._path.open("r+b") as file:
-            file.seek(-len(_TAIL), os.SEEK_END)
-            file.write((self._entry(snapshot) + _TAIL).encode())
+        for path, entry in self._entries.items():
+            with atomic.writing(path), path.open("r+b") as file:
+                file.seek(-len(_TAIL), os.SEEK_END)
+                file.write((entry(snapshot) + _TAIL).encode())
 
-    def _entry(self, snapshot: Snapshot) -> str:
-        path = escape(snapshot.path.relative_to(self._path.parent).as_posix())
-        return _SNAPSHOT.format(
-            time=snapshot.time, path=path, precision=snapshot.dtype.itemsize, **self._geometry
-        )
+    def _as_image(self, snapshot: Snapshot) -> str:
+        grid = self._grid
+        origin = _as_zyx([float(grid.nodes(axis)[0]) for axis in range(grid.dimension)], 0.0)
+        items = _item("XML", 3, origin) + _item("XML", 3, _as_zyx(grid.spacing, grid.spacing[0]))
+        return self._entry(snapshot, "3DCoRectMesh", "ORIGIN_DXDYDZ", items)
+
+    def _by_coordinates(self, snapshot: Snapshot) -> str:
+        axes = zip(self._grid.axis_names, self._grid.points, strict=True)
+        items = "".join(_item("HDF", n, self._dataset(snapshot, name)) for name, n in axes)
+        items += _item("XML", 1, "0.0") * (3 - self._grid.dimension)
+        return self._entry(snapshot, "3DRectMesh", "VXVYVZ", items)
+
+    def _entry(self, snapshot: Snapshot, topology: str, geometry: str, items: str) -> str:
+        shape = _as_zyx(self._grid.points, 1)
+        phi = _item("HDF", shape, self._dataset(snapshot, "phi"), snapshot.dtype.itemsize)
+        mesh = {"topology": topology, "shape": shape, "geometry": geometry, "items": items}
+        return _SNAPSHOT.format(time=snapshot.time, phi=phi, **mesh)
+
+    def _dataset(self, snapshot: Snapshot, name: str) -> str:
+        return f"{escape(snapshot.path.relative_to(self._folder.path).as_posix())}:/{name}"
+
+
+def _as_zyx(values: Sequence[float], filler: float) -> str:
+    """Readers turn 2-D meshes on their side, so all are 3-D here."""
+    return " ".join(map(repr, (*[filler] * (3 - len(values)), *values[::-1])))
+
+
+def _item(kind: str, shape: object, content: str, size: int = 8) -> str:
+    attributes = f'Format="{kind}" NumberType="Float" Precision="{size}" Dimensions="{shape}"'
+    return f"     <DataItem {attributes}>{content}</DataItem>\n"

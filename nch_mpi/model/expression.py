@@ -11,9 +11,9 @@ import numpy as np
 from nch_mpi.errors import InputError
 from nch_mpi.wording import suggestion
 
-MAX_LENGTH = 10_000
+MAX_LENGTH = 50_000
 MAX_NESTING = 150
-MAX_OPERATIONS = 1_000
+MAX_OPERATIONS = 5_000
 
 _Values = Mapping[str, Any]
 _Term = Callable[[_Values], Any]
@@ -69,10 +69,10 @@ class Expression:
                 return lambda _: constant
             case ast.Name(name):
                 return self._look_up(name)
-            case ast.BinOp(left, op, right) | ast.Compare(left, [op], [right]) if (
-                type(op) in _OPERATORS
-            ):
-                return self._apply(_OPERATORS[type(op)], [left, right], depth)
+            case ast.BinOp(_, op) if type(op) in _OPERATORS:
+                return self._chain(node, depth)
+            case ast.Compare(left, [test], [right]) if type(test) in _OPERATORS:
+                return self._apply(_OPERATORS[type(test)], [left, right], depth)
             case ast.UnaryOp(sign, operand) if type(sign) in _OPERATORS:
                 return self._apply(_OPERATORS[type(sign)], [operand], depth)
             case ast.Call(ast.Name(name), arguments, []):
@@ -90,10 +90,30 @@ class Expression:
         known = [*self._variables, *_CONSTANTS]
         raise InputError(f"unknown name {name!r}; {suggestion(name, known)}")
 
-    def _apply(self, function: Callable[..., Any], operands: list[ast.expr], depth: int) -> _Term:
+    def _chain(self, node: ast.expr, depth: int) -> _Term:
+        """Python's tree for a + b + c leans to the left. Such a sum is flat, however long."""
+        links = []
+        while isinstance(node, ast.BinOp) and type(node.op) in _OPERATORS:
+            self._count_operation()
+            links.append((_OPERATORS[type(node.op)], self._translate(node.right, depth + 1)))
+            node = node.left
+        first = self._translate(node, depth + 1)
+
+        def chain(values: _Values) -> Any:
+            result = first(values)
+            for operator, term in reversed(links):
+                result = operator(result, term(values))
+            return result
+
+        return chain
+
+    def _count_operation(self) -> None:
         self._operations += 1
         if self._operations > MAX_OPERATIONS:
             raise InputError(f"the expression has more than {MAX_OPERATIONS:,} operations")
+
+    def _apply(self, function: Callable[..., Any], operands: list[ast.expr], depth: int) -> _Term:
+        self._count_operation()
         terms = [self._translate(operand, depth + 1) for operand in operands]
         return lambda values: function(*(term(values) for term in terms))
 
@@ -117,7 +137,9 @@ def _parse(text: str) -> ast.expr:
         with warnings.catch_warnings(action="ignore"):
             return ast.parse(source, mode="eval").body
     except (RecursionError, MemoryError):
-        raise InputError(f"the expression is nested more than {MAX_NESTING} deep") from None
+        raise InputError(
+            f"the expression is nested more than {MAX_NESTING} deep, or has thousands of terms"
+        ) from None
     except (SyntaxError, ValueError) as error:
         reason = error.msg if isinstance(error, SyntaxError) else error
         raise InputError(

@@ -10,9 +10,9 @@ from nch_mpi.errors import InputError
 from nch_mpi.model.formula import Formula, Source, formula_in
 from nch_mpi.model.noise import add_noise
 from nch_mpi.model.settings import NonNegative, Real, Seed, Table
-from nch_mpi.parallel.blocks import Reals
+from nch_mpi.parallel.blocks import Block, Reals, shape_of
 from nch_mpi.parallel.collective import together
-from nch_mpi.spectral.decomposition import Decomposition
+from nch_mpi.spectral.decomposition import Decomposition, at_nodes
 from nch_mpi.spectral.grid import AXES, Grid
 from nch_mpi.spectral.space import Space
 
@@ -26,11 +26,14 @@ class Initial(Table):
         layout = space.layout
         field = self._without_noise(space)
         check_finite(field, layout, self._origin)
-        if self.is_noisy:
-            add_noise(
-                field, layout.point_block, layout.grid.shape, self._noise_amplitude, self.seed
-            )
-        return field
+        return self._with_noise(field, layout.grid, layout.point_block)
+
+    def preview(self, grid: Grid, block: Block) -> Reals:
+        """A block of it on the `drawn_grid`, in one process."""
+        return self._with_noise(self._values(grid, block), grid, block)
+
+    def drawn_grid(self, grid: Grid) -> Grid:
+        return grid
 
     @property
     def is_noisy(self) -> bool:
@@ -44,7 +47,17 @@ class Initial(Table):
         """Raise ValueError if these settings make no sense on this grid."""
 
     @abstractmethod
-    def _without_noise(self, space: Space) -> Reals: ...
+    def _values(self, grid: Grid, block: Block) -> Reals:
+        """At that block of the nodes, before any noise is added."""
+
+    def _without_noise(self, space: Space) -> Reals:
+        with together(space.comm):
+            return self._values(space.grid, space.layout.point_block)
+
+    def _with_noise(self, field: Reals, grid: Grid, block: Block) -> Reals:
+        if self.is_noisy:
+            add_noise(field, block, grid.shape, self._noise_amplitude, self.seed)
+        return field
 
     @property
     def _noise_amplitude(self) -> float:
@@ -62,8 +75,8 @@ class Random(Initial):
     mean: Real = 0.0
     amplitude: NonNegative = 0.1
 
-    def _without_noise(self, space: Space) -> Reals:
-        return np.full(space.layout.local_shape, self.mean)
+    def _values(self, grid: Grid, block: Block) -> Reals:
+        return np.full(shape_of(block), self.mean)
 
     @property
     def _noise_amplitude(self) -> float:
@@ -77,8 +90,8 @@ class FormulaField(Initial):
     def check(self, grid: Grid) -> None:
         grid.check_variables(Formula(self.expression, AXES).names, "initial.expression")
 
-    def _without_noise(self, space: Space) -> Reals:
-        return space.layout.at_points(partial(Formula(self.expression, AXES).of, AXES))
+    def _values(self, grid: Grid, block: Block) -> Reals:
+        return at_nodes(grid, block, partial(Formula(self.expression, AXES).of, AXES))
 
     @property
     def _origin(self) -> str:

@@ -1,18 +1,21 @@
 """Regions of one phase in the other, with tanh profiles."""
 
 from abc import abstractmethod
-from functools import reduce
-from typing import Annotated, Literal, Self
+from collections.abc import Sequence
+from math import hypot
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import AliasChoices, Field
 
 from nch_mpi.model.initial import Initial
 from nch_mpi.model.settings import Count, Positive, Real, RealList, Table
-from nch_mpi.parallel.blocks import Reals
-from nch_mpi.spectral.decomposition import squared_norm
+from nch_mpi.parallel.blocks import CHUNK_ELEMENTS, Block, Reals, shape_of, whole
+from nch_mpi.spectral.decomposition import at_nodes, squared_norm
 from nch_mpi.spectral.grid import AXES, Grid
-from nch_mpi.spectral.space import Space
+
+_WIDTHS_TO_LEVEL_OFF = 20  # tanh(20) rounds to 1.
+_LEAST_POINTS = 4096
 
 
 class Shape(Initial):
@@ -27,18 +30,19 @@ class Shape(Initial):
         )
 
     @abstractmethod
-    def _depth(self, grid: Grid, *x: Reals) -> Reals:
+    def _depth(self, grid: Grid, block: Block, width: float) -> Reals:
         """The distance to the nearest interface, positive inside."""
 
-    def _without_noise(self, space: Space) -> Reals:
-        inside, outside, width, grid = self.inside, self.outside, self.width, space.grid
+    def _values(self, grid: Grid, block: Block) -> Reals:
+        inside, outside, width = self.inside, self.outside, self.width
         assert inside is not None
         assert outside is not None
         assert width is not None
-        middle, half = (inside + outside) / 2, (inside - outside) / 2
-        return space.layout.at_points(
-            lambda *x: middle + half * np.tanh(self._depth(grid, *x) / width)
-        )
+        field = self._depth(grid, block, width)
+        np.tanh(np.divide(field, width, out=field), out=field)
+        field *= (inside - outside) / 2
+        field += (inside + outside) / 2
+        return field
 
 
 class Drop(Table):
@@ -55,17 +59,29 @@ class Drops(Shape):
             if len(drop.centre) != grid.dimension:
                 raise ValueError(f"initial.drops[{number}].centre: needs {grid.dimension} numbers")
 
-    def _depth(self, grid: Grid, *x: Reals) -> Reals:
-        def depth_in(drop: Drop) -> Reals:
-            gaps = (
-                x[axis] - centre
-                if axis in grid.walls
-                else _gap(x[axis], centre, grid.lengths[axis])
-                for axis, centre in enumerate(drop.centre)
-            )
-            return drop.radius - np.sqrt(squared_norm(*gaps))
-
-        return reduce(np.maximum, map(depth_in, self.drops))
+    def _depth(self, grid: Grid, block: Block, width: float) -> Reals:
+        """The block is halved until few drops can be the nearest, so that many cost little more."""
+        depth = np.full(shape_of(block), -np.inf)
+        nodes = [grid.nodes(axis)[span] for axis, span in enumerate(reversed(block))]
+        centres, radii = (
+            np.array([d.centre for d in self.drops]),
+            np.array([d.radius for d in self.drops]),
+        )
+        work = [(whole(depth.shape), np.arange(len(radii)))]
+        while work:
+            piece, near = work.pop()
+            x = [each[span] for each, span in zip(nodes, reversed(piece), strict=True)]
+            middle, reach = [(a[0] + a[-1]) / 2 for a in x], hypot(*(a[-1] - a[0] for a in x)) / 2
+            at_middle = radii[near] - _distance(grid, middle, centres[near].T)
+            least = max(at_middle.max() - reach, -_WIDTHS_TO_LEVEL_OFF * width)
+            near, size = near[at_middle + 1.001 * reach >= least - 1e-9 * width], depth[piece].size
+            if len(near) and size > (_LEAST_POINTS if len(near) > 2 else CHUNK_ELEMENTS):
+                work += [(half, near) for half in _halves(piece)]
+                continue
+            for drop in near:
+                distance = _distance(grid, np.ix_(*x[::-1])[::-1], centres[drop])
+                np.maximum(depth[piece], radii[drop] - distance, out=depth[piece])
+        return depth
 
 
 class Stripes(Shape):
@@ -79,10 +95,27 @@ class Stripes(Shape):
     def check(self, grid: Grid) -> None:
         grid.check_variables([self.axis], "initial.axis")
 
-    def _depth(self, grid: Grid, *x: Reals) -> Reals:
+    def _depth(self, grid: Grid, block: Block, width: float) -> Reals:
         axis = AXES.index(self.axis)
         period = grid.lengths[axis] / self.count
-        return self.fraction * period / 2 - _gap(x[axis], grid.lower[axis] + period / 2, period)
+        half_width, centre = self.fraction * period / 2, grid.lower[axis] + period / 2
+        return at_nodes(grid, block, lambda *x: half_width - _gap(x[axis], centre, period))
+
+
+def _halves(block: Block) -> list[Block]:
+    axis = int(np.argmax(shape_of(block)))
+    start, stop = block[axis].start, block[axis].stop
+    halves = slice(start, (start + stop) // 2), slice((start + stop) // 2, stop)
+    return [(*block[:axis], half, *block[axis + 1 :]) for half in halves]
+
+
+def _distance(grid: Grid, x: Sequence[Any], centre: Any) -> Reals:
+    """To the nearest image of the centre, along the axes that are periodic."""
+    gaps = (
+        x[axis] - centre[axis] if axis in grid.walls else _gap(x[axis], centre[axis], length)
+        for axis, length in enumerate(grid.lengths)
+    )
+    return np.sqrt(squared_norm(*gaps))
 
 
 def _gap(x: Reals, centre: float, period: float) -> Reals:

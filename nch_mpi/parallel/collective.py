@@ -9,13 +9,12 @@ from contextlib import contextmanager
 from typing import NoReturn, TypeVar
 
 import numpy as np
-from mpi4py import MPI
 from numpy.typing import ArrayLike
 
 from nch_mpi.errors import NchError, RunError, explain_os_error
 from nch_mpi.parallel.blocks import Reals
+from nch_mpi.parallel.libraries import MPI, Comm
 
-Comm = MPI.Intracomm
 T = TypeVar("T")
 
 # How long a failed rank waits for the others, who may be stuck in a call that it has left.
@@ -95,7 +94,7 @@ def on_first(ranks: int, comm: Comm, task: Callable[[Comm], T]) -> T:
     outcome: T | NchError | None = None
     if team:
         try:
-            outcome = task(Comm(team))
+            outcome = task(MPI.Intracomm(team))
         except NchError as error:
             outcome = error
         team.Free()
@@ -105,7 +104,7 @@ def on_first(ranks: int, comm: Comm, task: Callable[[Comm], T]) -> T:
     return shared
 
 
-def _wait_or_abort(agreement: MPI.Request, failure: NchError) -> None:
+def _wait_or_abort(agreement: "MPI.Request", failure: NchError) -> None:
     deadline = time.monotonic() + PATIENCE_SECONDS
     while not agreement.Test():
         if time.monotonic() > deadline:

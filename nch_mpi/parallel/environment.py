@@ -6,7 +6,11 @@ _THREAD_POOLS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "
 
 
 def protect_parallel_writes() -> None:
-    """Open MPI before 5.0.6 can silently corrupt a file that it writes with data sieving."""
+    """Open MPI before 5.0.6 can silently corrupt a file that it writes with data sieving.
+
+    Its shared file pointers, which HDF5 never uses, would each time create a file for every rank.
+    """
+    os.environ.setdefault("OMPI_MCA_sharedfp", "^lockedfile,individual")
     os.environ.setdefault("OMPI_MCA_fbtl_posix_write_datasieving", "0")
 
 

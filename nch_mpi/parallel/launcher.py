@@ -2,6 +2,7 @@
 
 import os
 import sys
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -26,10 +27,33 @@ class Launcher:
 def find_launcher() -> Launcher | None:
     for name, size, rank in _VARIABLES:
         if os.environ.get(size, "").isdigit():
-            if name == "srun" and "SLURM_PTY_PORT" in os.environ:
-                return None  # An interactive shell, which was launched in our place.
+            if name == "srun" and _is_in_interactive_shell():
+                return None  # That shell was launched in our place.
             return Launcher(name, int(os.environ[size]), int(os.environ.get(rank, 0)))
     return None
+
+
+def launcher_words() -> list[str]:
+    """How to launch the same ranks again."""
+    if (launcher := find_launcher()) is None:
+        return []
+    is_srun = "SLURM_STEP_NUM_TASKS" in os.environ and "OMPI_COMM_WORLD_SIZE" not in os.environ
+    return ["srun" if is_srun else "mpirun", "-n", str(launcher.size)]
+
+
+def _is_in_interactive_shell() -> bool:
+    """An srun within such a shell hands SLURM_PTY_PORT on to its tasks, but not the terminal."""
+    if "SLURM_PTY_PORT" not in os.environ or os.environ.get("SLURM_PROCID", "0") != "0":
+        return False
+    import psutil
+
+    with suppress(OSError, psutil.Error):
+        parents = psutil.Process().parents()
+        lineage = [psutil.Process(), *parents]
+        for task, parent in zip(lineage, parents, strict=False):
+            if parent.name().startswith("slurmstepd"):
+                return task.terminal() is not None
+    return True
 
 
 def check_launcher(mpi_size: int, library: str) -> None:

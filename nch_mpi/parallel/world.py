@@ -3,10 +3,9 @@
 import sys
 from types import TracebackType
 
-from mpi4py import MPI
-
 from nch_mpi.parallel.collective import abort
 from nch_mpi.parallel.launcher import check_launcher
+from nch_mpi.parallel.libraries import MPI, Comm
 
 
 def library_name() -> str:
@@ -14,7 +13,7 @@ def library_name() -> str:
     return f"{name} {'.'.join(map(str, version))}"
 
 
-def world() -> MPI.Intracomm:
+def world() -> Comm:
     """All ranks of the job, with MPI started and the launcher checked."""
     if not MPI.Is_initialized():
         MPI.Init_thread(MPI.THREAD_FUNNELED)

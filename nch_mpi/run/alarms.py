@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from math import inf
-from pathlib import Path
 from time import monotonic
 
+from nch_mpi.io.folder import Folder
 from nch_mpi.parallel import signals
-from nch_mpi.parallel.collective import Comm
+from nch_mpi.parallel.libraries import Comm
 
 STOP_FILE = "stop file"
 WALL_TIME = "wall time"
@@ -34,10 +34,10 @@ class Due:
 
 class Alarms:
     def __init__(
-        self, comm: Comm, stop_file: Path, checkpoint_seconds: float, deadline: float = inf
+        self, comm: Comm, folder: Folder, checkpoint_seconds: float, deadline: float = inf
     ) -> None:
         """`deadline` is a reading of `time.monotonic` by which the process must have ended."""
-        self._comm, self._stop_file = comm, stop_file
+        self._comm, self._folder = comm, folder
         self._checkpoint_seconds, self._deadline = checkpoint_seconds, deadline
         self._last_poll = self._last_checkpoint = monotonic()
         self._longest_pass = 0.0
@@ -57,6 +57,7 @@ class Alarms:
 
         # Before the next vote can stop the run, come this step's output, a step, and its output.
         is_late = now + 3 * self._longest_pass + 2 * write_seconds + _EXIT_SECONDS > self._deadline
+        is_late |= tick and self._folder.pause_file.exists()
         signalled = [signals.was_received(number) for number in signals.STOP_SIGNALS]
         checkpoint = now - self._last_checkpoint >= self._checkpoint_seconds
-        return [is_late, *signalled, tick and self._stop_file.exists(), checkpoint, tick]
+        return [is_late, *signalled, tick and self._folder.stop_file.exists(), checkpoint, tick]

@@ -11,7 +11,8 @@ from pathlib import Path
 from nch_mpi.case.schema import Case
 from nch_mpi.errors import NchError
 from nch_mpi.io.folder import Folder
-from nch_mpi.parallel.collective import Comm, log, on_first, on_root
+from nch_mpi.parallel.collective import log, on_first, on_root
+from nch_mpi.parallel.libraries import MPI, Comm
 from nch_mpi.run.resume import is_done
 from nch_mpi.run.solver import Solver
 from nch_mpi.run.start import refusing_unusable, run_in_folder
@@ -39,7 +40,7 @@ def run_batch(
     if not names:
         return True
     teams = min(teams, comm.size, len(names))
-    team = Comm(comm.Split(comm.rank * teams // comm.size))
+    team = MPI.Intracomm(comm.Split(comm.rank * teams // comm.size))
     claims = on_root(comm, lambda: _make_claims_folder(root))
     outcome: bool | NchError = True
     try:

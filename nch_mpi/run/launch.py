@@ -8,6 +8,7 @@ from typing import Any
 
 from nch_mpi.errors import NchError
 from nch_mpi.io.folder import Folder
+from nch_mpi.io.lock import FolderLock
 from nch_mpi.io.record import Record, versions, write_record
 from nch_mpi.parallel.collective import on_root, together
 from nch_mpi.parallel.world import library_name
@@ -25,10 +26,16 @@ _RECORD_SECONDS = 10.0
 
 class Launch:
     def __init__(
-        self, solver: Solver, folder: Folder, state: dict[str, Any] | None, deadline: float
+        self,
+        solver: Solver,
+        folder: Folder,
+        lock: FolderLock,
+        state: dict[str, Any] | None,
+        deadline: float,
     ) -> None:
         """`state` is that of the checkpoint that the solver was restored from, if it was."""
         self._solver, self._folder, self._comm = solver, folder, solver.comm
+        self._lock = lock
         self._first_step = solver.now.number
         self._loop_seconds = 0.0
         self._recorded_at = monotonic()
@@ -42,9 +49,7 @@ class Launch:
             )
         self._outputs = Outputs(solver, folder, state)
         self._checkpointer = Checkpointer(solver, self._outputs, folder, state is not None)
-        self._alarms = Alarms(
-            self._comm, folder.stop_file, solver.case.checkpoint.every_seconds, deadline
-        )
+        self._alarms = Alarms(self._comm, folder, solver.case.checkpoint.every_seconds, deadline)
 
     def run(self, observers: Sequence[Observer]) -> Record:
         """Returns the run's closing record."""
@@ -82,10 +87,11 @@ class Launch:
             due = Due.of(votes)
             if due.stop_reason:
                 return due.stop_reason
-            if due.checkpoint or self._checkpointer.is_due():
-                self._checkpoint()
             if due.tick:
                 self._report()
+            # A run that is blowing up must not rotate its good checkpoints away.
+            if (due.checkpoint or self._checkpointer.is_due()) and not solver.is_diverging():
+                self._checkpoint()
             votes = solver.step(self._votes, lambda step: any(o.is_due(step) for o in observers))
             notify(self._outputs.observers, solver)
             if notify(observers, solver):  # A user's observer may itself have asked for a stop.
@@ -98,6 +104,7 @@ class Launch:
 
     def _checkpoint(self) -> None:
         if self._checkpointer.last_step != self._solver.now.number:
+            on_root(self._comm, self._lock.check)
             self._checkpointer.save()
             with self._reporting:
                 on_root(self._comm, lambda: self._write_record("running"))
@@ -106,6 +113,7 @@ class Launch:
     def _report(self) -> None:
         now = self._solver.now
         with self._reporting, together(self._comm):
+            self._lock.check()
             if self._progress:
                 fraction = self._solver.clock.fraction_done(now)
                 self._progress.update(now, fraction, self._outputs.history.energy)
@@ -118,6 +126,7 @@ class Launch:
         return sum(watch.seconds for watch in watches)
 
     def _write_record(self, status: str, **outcome: str | None) -> Record:
+        self._lock.check()
         solver, now = self._solver, self._solver.now
         history, steps = self._outputs.history, now.number - self._first_step
         record = {
@@ -143,7 +152,10 @@ class Launch:
                 *solver.first_warnings(),
                 *solver.watch.warnings.values(),
                 *history.warnings(solver.case),
+                *self._outputs.snapshots.warnings,
             ],
+            "changes": solver.changes,
+            "initial_file": solver.saved_state()["initial_file"],
             "history": asdict(history),
             "adaptive": solver.saved_state()["control"],
             "theorem": theorem_bounds(solver.case, history.m0),

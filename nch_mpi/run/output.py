@@ -138,6 +138,10 @@ class Outputs:
             solver.case.potential.phases,
             kept,
         )
+        if state:  # The newest snapshots may be gone, and must not be made again under new names.
+            self.snapshots.last_time = state.get("last_snapshot_time", self.snapshots.last_time)
+        for warning in self.snapshots.warnings:
+            log(solver.comm).warning("%s", warning)
         tables: list[DiagnosticsTable | DropletTable] = [
             DiagnosticsTable(solver, folder, self.history, is_resumed, self.writing)
         ]
@@ -151,7 +155,11 @@ class Outputs:
         with together(self._solver.comm):
             for file in self._files:
                 file.sync()
-        return {"history": asdict(self.history), "snapshots": self.snapshots.count}
+        snapshots = {
+            "snapshots": self.snapshots.count,
+            "last_snapshot_time": self.snapshots.last_time,
+        }
+        return {"history": asdict(self.history)} | snapshots
 
     def finish(self) -> None:
         solver, folder = self._solver, self._folder

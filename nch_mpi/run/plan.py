@@ -1,6 +1,7 @@
 """What a run would be like, for `nch-mpi check`."""
 
 from nch_mpi.case.schema import Case
+from nch_mpi.errors import InputError
 from nch_mpi.io.fields.initial import FromFile
 from nch_mpi.model.conditions import Conditions
 from nch_mpi.run import lag, pinning, resources
@@ -18,10 +19,9 @@ def describe_plan(case: Case, ranks: int) -> tuple[dict[str, str], list[str]]:
     """Facts by name, and warnings."""
     case, grid = case.resolved(), case.grid
     process_grid = choose_process_grid(grid, ranks, case.parallel.process_grid)
-    memory = resources.array_bytes_per_rank(case, ranks) + resources.LIBRARY_BYTES
+    memory = resources.bytes_per_rank(case, ranks)
     check_countable(grid, process_grid)
-    if isinstance(case.initial, FromFile):
-        case.initial.inspect(grid)
+    origin = case.initial.origin(grid, None) if isinstance(case.initial, FromFile) else None
     conditions = Conditions(case.model, case.potential, case.kernel.survey(grid, None))
     steps = FixedClock(case.time).steps_to(case.time.end)  # Zero for adaptive steps.
     split = (f"{n} along {a}" for n, a in zip(process_grid[::-1], "yz", strict=False))
@@ -42,7 +42,15 @@ def describe_plan(case: Case, ranks: int) -> tuple[dict[str, str], list[str]]:
         "interfaces": f"tanh(x / {case.scales.interface_width:.3g}) or sharper, a width of "
         f"{pinning.cells_across(case):.2g} cells",
     }
-    return facts | conditions.describe(), conditions.warnings() + _doubts(case, conditions)
+    warnings = conditions.warnings() + _doubts(case, conditions)
+    if origin:
+        facts["initial field"] = origin.description
+        warnings += origin.warnings
+    try:
+        resources.check_addresses(case, ranks)
+    except InputError as error:  # A login node's limits need not be a job's.
+        warnings.append(f"with this shell's limits, a run would be refused: {error}")
+    return facts | conditions.describe(), warnings
 
 
 def _doubts(case: Case, conditions: Conditions) -> list[str]:

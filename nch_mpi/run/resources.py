@@ -1,14 +1,14 @@
 """What a case will need of memory, network and disk, worked out without allocating anything."""
 
+import sys
 from math import prod
-
-from mpi4py import MPI
 
 from nch_mpi.case.schema import Case
 from nch_mpi.errors import InputError
 from nch_mpi.parallel.blocks import ceiling
-from nch_mpi.parallel.collective import Comm, together
-from nch_mpi.parallel.memory import available_bytes
+from nch_mpi.parallel.collective import together
+from nch_mpi.parallel.libraries import MPI, Comm
+from nch_mpi.parallel.memory import address_bytes, node_bytes
 from nch_mpi.spectral.compiler.processor import LANES
 from nch_mpi.spectral.engines.choice import obstacle
 from nch_mpi.spectral.engines.lanes.exchange import chunk_count
@@ -16,7 +16,9 @@ from nch_mpi.spectral.grid import Grid
 from nch_mpi.spectral.process_grid import ProcessGrid, choose_process_grid, largest_block
 from nch_mpi.wording import counted, format_bytes, format_shape
 
-LIBRARY_BYTES = 250_000_000  # Python, MPI, HDF5 and Numba.
+LIBRARY_BYTES = 300_000_000  # Python, MPI, HDF5 and Numba.
+COMPILER_BYTES = 250_000_000  # More, on one rank, in the first run on a kind of processor.
+_LIBRARIES_TO_COME = 700_000_000  # In addresses, of those that are loaded after the check.
 _REAL, _COMPLEX, _LABEL_BYTES = 8, 16, 5
 
 
@@ -48,6 +50,10 @@ def array_bytes_per_rank(case: Case, ranks: int) -> int:
     else:
         workspace = modes * mode * (3 if on_lanes else 2)
     return state + workspace
+
+
+def bytes_per_rank(case: Case, ranks: int) -> int:
+    return array_bytes_per_rank(case, ranks) + LIBRARY_BYTES
 
 
 def _mode_bytes(grid: Grid) -> int:
@@ -91,10 +97,21 @@ def check_memory(case: Case, comm: Comm) -> None:
     ranks_here = node.size
     node.Free()
     with together(comm):
-        needed, available = ranks_here * array_bytes_per_rank(case, comm.size), available_bytes()
+        check_addresses(case, comm.size)
+        needed, available = ranks_here * bytes_per_rank(case, comm.size), node_bytes(ranks_here)
         if needed > available:
             raise InputError(
                 f"grid.points: {format_shape(case.grid.points)} needs about {format_bytes(needed)} "
                 f"of memory on a node with {counted(ranks_here, 'rank')}, but only "
                 f"{format_bytes(available)} is available; use more nodes or fewer points"
             )
+
+
+def check_addresses(case: Case, ranks: int) -> None:
+    needed = array_bytes_per_rank(case, ranks) + _LIBRARIES_TO_COME * ("numba" not in sys.modules)
+    if needed > (left := address_bytes()):
+        raise InputError(
+            f"grid.points: {format_shape(case.grid.points)} needs about {format_bytes(needed)} "
+            f"more memory in each rank, but `ulimit -v` or `ulimit -d` leaves "
+            f"{format_bytes(max(left, 0))}; raise that limit, or use more ranks"
+        )

@@ -1,23 +1,27 @@
 """What an output folder already holds, and whether a case may go on from there."""
 
+import time
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from nch_mpi.case.continuation import conflicts
+from nch_mpi.case.continuation import Differences, compare
 from nch_mpi.case.load import build_case
 from nch_mpi.case.schema import Case
-from nch_mpi.errors import InputError, NchError, RunError
+from nch_mpi.errors import InputError, NchError, RunError, UnreadableError
 from nch_mpi.io.checkpoint import Checkpoint
-from nch_mpi.io.fields.initial import FromFile
+from nch_mpi.io.distributed import Storage
+from nch_mpi.io.fields.initial import FromFile, Origin
 from nch_mpi.io.folder import Folder
 from nch_mpi.io.record import Record, read_record
 from nch_mpi.io.snapshots import list_snapshots
-from nch_mpi.parallel.collective import on_root
+from nch_mpi.parallel.collective import log, on_root
 from nch_mpi.run.solver import Solver
 from nch_mpi.schemes.clock import Step
+from nch_mpi.schemes.times import slack
 
 _WAYS_OUT = "Choose another --output, or pass --overwrite to discard what is there."
+_PAUSES = 0.1, 1.0  # In seconds, before a checkpoint is read again.
 
 
 @dataclass(frozen=True)
@@ -51,12 +55,17 @@ def examine(folder: Folder, case: Case) -> Contents:
 
 
 def is_done(folder: Folder, case: Case) -> bool:
-    """Whether the folder's record says that this very case is finished."""
+    """Whether the folder's record says that this very case is finished.
+
+    It refuses a change of the steps, which would spoil a study of their error.
+    """
     try:
         record = read_record(folder)
-        _check_continues(folder, record["case"], case, record["time"])
     except InputError:
         return False
+    _, differences = _check_continues(folder, record["case"], case, record["time"])
+    if differences.changes:
+        raise _another_run(folder, differences.changes)
     return Contents(record).is_finished(case)
 
 
@@ -68,14 +77,34 @@ def check_overwrite(folder: Folder, case: Case) -> None:
         )
 
 
+def check_initial_file(solver: Solver, folder: Folder, stored: dict[str, Any] | None) -> None:
+    """Refuse a file whose values have changed. One that is gone is no longer needed."""
+    initial = solver.case.initial
+    solver.initial_origin = Origin(**stored) if stored else None
+    if not (isinstance(initial, FromFile) and on_root(solver.comm, initial.path.exists)):
+        return
+    found = solver.read_initial_origin()
+    if stored and found and found.checksum != stored["checksum"]:
+        raise _another_run(folder, [f"the values in the initial file {initial.path} have changed"])
+    solver.initial_origin = found
+
+
 def restore_newest(
     solver: Solver, folder: Folder, paths: list[Path]
-) -> tuple[Checkpoint, dict[Path, str]]:
-    """Load the newest sound checkpoint. Returns it, and what is wrong with each newer one."""
+) -> tuple[Checkpoint, list[str], dict[Path, str]]:
+    """Load the newest sound checkpoint.
+
+    Returns it, how the case now steps differently, and what is wrong with each newer checkpoint.
+    """
     damaged: dict[Path, str] = {}
     for path in paths:
         try:
-            return _restore(solver, folder, path), damaged
+            return *_restore_patiently(solver, folder, path), damaged
+        except UnreadableError as error:
+            raise RunError(
+                f"{error}. The system failed to read it, so it may well be sound, and nothing was "
+                "changed. Try again, or move that file away to go on from an older checkpoint"
+            ) from None
         except RunError as error:
             damaged[path] = str(error)
     problems = "".join(f"\n  {problem}" for problem in damaged.values())
@@ -101,21 +130,54 @@ def restore_last(solver: Solver, folder: Folder, record: Record) -> None:
         solver.forget(end, f"the run in {folder.path} has no checkpoint, and {error}")
 
 
-def _restore(solver: Solver, folder: Folder, path: Path) -> Checkpoint:
+def _restore_patiently(solver: Solver, folder: Folder, path: Path) -> tuple[Checkpoint, list[str]]:
+    """Only a file that fails each time is damaged. Retries avoid MPI-IO, which hides the cause."""
+    storage, failures = solver.storage, list[RunError]()
+    for pause in 0, *_PAUSES:
+        time.sleep(pause)
+        try:
+            restored = _restore(solver, folder, path, storage)
+        except RunError as error:
+            failures.append(error)
+            storage = Storage(solver.comm, allow_mpi_io=False)
+            continue
+        if failures:
+            log(solver.comm).warning("%s; but another try found it sound", failures[0])
+        return restored
+    raise next((each for each in failures if isinstance(each, UnreadableError)), failures[-1])
+
+
+def _restore(
+    solver: Solver, folder: Folder, path: Path, storage: Storage
+) -> tuple[Checkpoint, list[str]]:
     checkpoint = on_root(solver.comm, lambda: Checkpoint.open(path))
-    case, time = solver.given_case, checkpoint.state["moment"]["time"]
-    solver.adopt(case, _check_continues(folder, checkpoint.case, case, time))
-    solver.restore(checkpoint)
-    return checkpoint
+    case, moment = solver.given_case, checkpoint.state["moment"]
+    earlier, differences = _check_continues(folder, checkpoint.case, case, moment["time"])
+    solver.adopt(case, earlier)
+    solver.restore(checkpoint, storage, differences.restarts_scheme)
+    when = {key: moment[key] for key in ("step", "time")}
+    solver.changes += [when | {"what": change} for change in differences.changes]
+    return checkpoint, differences.changes
 
 
-def _check_continues(folder: Folder, stored: dict[str, Any], case: Case, time: float) -> Case:
-    """Returns the stored case."""
+def _check_continues(
+    folder: Folder, stored: dict[str, Any], case: Case, reached: float
+) -> tuple[Case, Differences]:
     # Through today's schema, which supplies the keys that an older version did not have.
     earlier = build_case(stored, {}, origin=f"the case stored in {folder.path}")
-    if found := conflicts(earlier, case, time):
+    differences = compare(earlier, case, reached)
+    if differences.conflicts:
+        raise _another_run(folder, differences.conflicts)
+    if differences.restarts_scheme and case.time.end <= reached + slack(reached):
         raise InputError(
-            f"the case does not continue the run in {folder.path}: {'; '.join(found)}. {_WAYS_OUT} "
-            "To branch from that run, add --from with one of its checkpoints."
+            f"{'; '.join(differences.changes)}, but the run in {folder.path} has reached time.end, "
+            f"so that would change nothing. Set a later end to go on with it. {_WAYS_OUT}"
         )
-    return earlier
+    return earlier, differences
+
+
+def _another_run(folder: Folder, reasons: list[str]) -> InputError:
+    return InputError(
+        f"the case does not continue the run in {folder.path}: {'; '.join(reasons)}. {_WAYS_OUT} "
+        "To branch from that run, add --from with one of its checkpoints."
+    )

@@ -8,13 +8,16 @@ from operator import pos
 from typing import Any
 
 from nch_mpi.case.schema import Case
-from nch_mpi.errors import InputError
+from nch_mpi.errors import InputError, RunError
 from nch_mpi.io.checkpoint import Checkpoint
 from nch_mpi.io.distributed import Storage
+from nch_mpi.io.fields.initial import FromFile, Origin
 from nch_mpi.model.conditions import Conditions
 from nch_mpi.model.equation import Equation, Level
 from nch_mpi.parallel.blocks import Reals
-from nch_mpi.parallel.collective import Comm, log, on_root
+from nch_mpi.parallel.collective import log, on_root
+from nch_mpi.parallel.libraries import Comm
+from nch_mpi.run.cures import with_cure
 from nch_mpi.run.diagnostics import Diagnostics, Measurement
 from nch_mpi.run.limits import outgrown_stabiliser
 from nch_mpi.run.resources import check_memory
@@ -40,7 +43,7 @@ class Solver:
         on_root(comm, compile_loops)  # One rank fills the cache, and the others find it full.
         self.space = case.parallel.space(case.grid, comm, case.is_compilable)
         self.comm = comm = self.space.comm
-        self.storage = Storage(comm, allow_mpi_io=case.parallel.hdf5 == "auto")
+        self.storage = Storage(comm, case.parallel.hdf5 == "auto", dict(case.parallel.io_hints))
 
         survey = case.kernel.survey(case.grid, comm)
         self.conditions = Conditions(case.model, case.potential, survey)
@@ -48,6 +51,8 @@ class Solver:
         interaction = case.model.epsilon**2 * survey.integral
         self._diagnostics = Diagnostics(self.equation, interaction)
         self.watch = Watch(self.equation, self.conditions)
+        self.initial_origin: Origin | None = None  # If the initial field is from a file.
+        self.changes: list[dict[str, Any]] = []  # Of the steps or the scheme, between launches.
         self.space.release_spare_memory()
         self.forget(Step(0, case.time.start, case.time.start))
 
@@ -62,34 +67,42 @@ class Solver:
         if field is None:
             field = self.case.initial.field(self.space)
             self.watch.warnings.clear()
+            self.changes, self.initial_origin = [], self.read_initial_origin()
         if not isinstance(field, Field):
             field = self.space.to_modes(self.space.field("points", field))
         if self.equation.source:
             self.equation.source.check_finite(step.time)
         level = self.equation.level(field, step.time)
         self.space.compute(level.modes)
-        self._begin(step, [level] * len(self.case.scheme.level_names), step.time)
-        self.watch.begin(step.number, step.time)
+        self._begin(step, [level] * len(self.case.scheme.level_names), step)
 
-    def restore(self, checkpoint: Checkpoint) -> None:
+    def restore(self, checkpoint: Checkpoint, storage: Storage, is_afresh: bool = False) -> None:
+        """If it `is_afresh`, only the latest time level is taken, and the scheme starts from it."""
         self.forget(self.now)
-        modes = {
-            name: self.space.blank("modes", self.space.mode_form)
-            for name in self.case.scheme.level_names
-        }
-        views = {name: self.space.view(level) for name, level in modes.items()}
-        checkpoint.read(views, self.space.layout, self.storage)
-        moment = checkpoint.state["moment"]
-        step = Step(*(moment[key] for key in _STEP_KEYS[:-1]))
-        step = step._replace(earlier_dts=tuple(moment.get("earlier_dts", ())))
-        times = chain([step.time], repeat(step.previous_time))  # No scheme asks for earlier ones.
-        self._begin(
-            step, list(map(self.equation.level, modes.values(), times)), self.case.time.start
+        space, state, moment = self.space, checkpoint.state, checkpoint.state["moment"]
+        names = self.case.scheme.level_names[: 1 if is_afresh else None]
+        modes = {name: space.blank("modes", space.mode_form) for name in names}
+        checkpoint.read(
+            {name: space.view(level) for name, level in modes.items()}, space.layout, storage
         )
-        self.watch.begin(0, self.case.time.start)
-        self.watch.restore(checkpoint.state.get("watch", {}))
+        step = Step(*(moment[key] for key in _STEP_KEYS[:-1]), tuple(moment.get("earlier_dts", ())))
+        self.changes = list(state.get("changes", []))
+        if is_afresh:
+            self.start(modes["current"], Step(step.number, step.time, step.time))
+            self.watch.inherit(state.get("watch", {}))
+            return
+        times = chain([step.time], repeat(step.previous_time))  # No scheme asks for earlier ones.
+        number, time = state.get("origin", (0, self.case.time.start))
+        self._begin(
+            step, list(map(self.equation.level, modes.values(), times)), Step(number, time, time)
+        )
+        self.watch.restore(state.get("watch", {}))
         if isinstance(self.clock, AdaptiveClock):
-            self.clock.control = Control(**checkpoint.state["control"])
+            self.clock.control = Control(**state["control"])
+
+    def read_initial_origin(self) -> Origin | None:
+        initial = self.case.initial
+        return initial.origin(self.space.grid, self.comm) if isinstance(initial, FromFile) else None
 
     def forget(self, step: Step, reason: str | None = None) -> None:
         """Stand after `step` with no field. With a `reason`, there is none to be had."""
@@ -129,7 +142,10 @@ class Solver:
             needs_past = self.is_row(coming) or is_watched(coming)
         self._diagnostics.leave(self.state if needs_past else None)
         stepper = self._ready_stepper()
-        carried = stepper.advance(votes, self.watch.weight_for(self.case, self.now))
+        try:
+            carried = stepper.advance(votes, self.watch.weight_for(self.case, self.now))
+        except RunError as error:
+            raise with_cure(error, self.case) from None
         self.watch.look(self.case, stepper)
         return carried
 
@@ -139,13 +155,19 @@ class Solver:
     def measure(self) -> Measurement:
         measurement = self._diagnostics.measure(self.state, self._energy_scheme)
         if not math.isfinite(measurement.energy):
-            raise blow_up(self.now)
+            raise with_cure(blow_up(self.now), self.case)
         return measurement
 
     def check_finite(self) -> None:
         modes = self.state.levels[0].modes
         if not math.isfinite(*self.space.total(dot, modes, modes)):
-            raise blow_up(self.now)
+            raise with_cure(blow_up(self.now), self.case)
+
+    def is_diverging(self) -> bool:
+        """Whether the latest step moved phi by much of its size, and further than to a phase."""
+        row, scales = self.measure(), self.equation.scales
+        size = max(row.phi_max - scales.centre, scales.centre - row.phi_min)
+        return (row.max_rate or 0) * self.now.dt > max(scales.amplitude, size / 2)
 
     def field_at(self, time: float) -> View:
         """This rank's block of the field, at a time within the latest step."""
@@ -169,7 +191,14 @@ class Solver:
     def saved_state(self) -> dict[str, Any]:
         control = asdict(self.clock.control) if isinstance(self.clock, AdaptiveClock) else None
         moment = dict(zip(_STEP_KEYS, self.now, strict=True))
-        return {"moment": moment, "control": control, "watch": self.watch.saved_state()}
+        return {
+            "moment": moment,
+            "origin": self._origin[:2],
+            "control": control,
+            "watch": self.watch.saved_state(),
+            "changes": self.changes,
+            "initial_file": self.initial_origin and self.initial_origin._asdict(),
+        }
 
     def is_row(self, step: Step) -> bool:
         """Whether the case asks for diagnostics after that step."""
@@ -177,9 +206,13 @@ class Solver:
 
     def first_warnings(self) -> list[str]:
         """Those that can be given before the first step."""
-        return self.conditions.warnings() + list(filter(None, [outgrown_stabiliser(self.case)]))
+        of_the_file = self.initial_origin.warnings if self.initial_origin else []
+        found = *self.conditions.warnings(), *of_the_file, outgrown_stabiliser(self.case)
+        return list(filter(None, found))
 
     def warn(self) -> None:
+        if self.initial_origin and not self.now.number:
+            log(self.comm).info("initial field: %s", self.initial_origin.description)
         for warning in self.first_warnings():
             log(self.comm).warning("%s", warning)
 
@@ -188,10 +221,11 @@ class Solver:
         self.space.release_spare_memory()
         self.space.close()
 
-    def _begin(self, step: Step, levels: list[Level], origin: float) -> None:
-        """Fixed steps are counted from the time `origin`."""
+    def _begin(self, step: Step, levels: list[Level], origin: Step) -> None:
+        """The scheme started after the step `origin`, and fixed steps are counted from there."""
         self.forget(step)
-        self.clock = self._new_clock(origin)
+        self.clock, self._origin = self._new_clock(origin.time), origin
+        self.watch.begin(origin.number, origin.time)
         state = State(step, tuple(levels))
         self._stepper = Stepper(self.equation, self.case.scheme, self.clock, state)
         self.space.release_spare_memory()

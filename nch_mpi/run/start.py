@@ -13,7 +13,14 @@ from nch_mpi.io.record import Record
 from nch_mpi.parallel.collective import log, on_root
 from nch_mpi.run.launch import Launch
 from nch_mpi.run.output import Observer
-from nch_mpi.run.resume import Contents, check_overwrite, examine, restore_last, restore_newest
+from nch_mpi.run.resume import (
+    Contents,
+    check_initial_file,
+    check_overwrite,
+    examine,
+    restore_last,
+    restore_newest,
+)
 from nch_mpi.run.solver import Solver
 from nch_mpi.run.summary import describe_setup, summarise
 
@@ -28,12 +35,14 @@ def run_in_folder(
 ) -> Record:
     """Collective. Nothing in the folder changes until all input has been accepted."""
     comm, case, folder = solver.comm, solver.case, Folder(path)
-    lock = FolderLock(folder.lock_file)
+    lock = FolderLock(folder)
     try:
         contents = on_root(comm, lambda: _look(folder, lock, solver, overwrite))
-        checkpoint, damaged = None, dict[Path, str]()
+        checkpoint, changes, damaged = None, list[str](), dict[Path, str]()
         if contents.checkpoints:
-            checkpoint, damaged = restore_newest(solver, folder, contents.checkpoints)
+            checkpoint, changes, damaged = restore_newest(solver, folder, contents.checkpoints)
+        if stored := checkpoint.state if checkpoint else contents.record:
+            check_initial_file(solver, folder, stored.get("initial_file"))
         if contents.record and contents.is_finished(case) and (solver.finished or not checkpoint):
             log(comm).info("the run in %s is already finished, at t = %g", path, case.time.end)
             if not checkpoint:
@@ -46,7 +55,9 @@ def run_in_folder(
         _announce(solver, damaged)
         if checkpoint:
             log(comm).info("continuing from %s, t = %g", checkpoint.path, solver.now.time)
-        launch = Launch(solver, folder, checkpoint.state if checkpoint else None, deadline)
+        for change in changes:
+            log(comm).info("changed from here on: %s", change)
+        launch = Launch(solver, folder, lock, checkpoint.state if checkpoint else None, deadline)
         record = launch.run(observers)
         log(comm).info("%s", summarise(record, path))
         return record
@@ -57,7 +68,7 @@ def run_in_folder(
 def _look(folder: Folder, lock: FolderLock, solver: Solver, overwrite: bool) -> Contents:
     with refusing_unusable(folder.path):
         if folder.lock_file.exists():
-            lock.acquire()
+            lock.reserve()
         if overwrite:
             check_overwrite(folder, solver.case)
             return Contents()

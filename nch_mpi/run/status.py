@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from nch_mpi.errors import NchError
+from nch_mpi.errors import NchError, RunError
 from nch_mpi.io.checkpoint import Checkpoint
 from nch_mpi.io.folder import Folder
 from nch_mpi.io.lock import FolderLock
@@ -22,6 +22,12 @@ def describe_status(folder: Folder) -> dict[str, str]:
         facts["speed"] = f"{1000 * seconds:.3g} ms a step on {counted(record['ranks'], 'rank')}"
     if record["status"] in ("running", "stopped") and record.get("eta_seconds") is not None:
         facts["ETA"] = f"{format_duration(record['eta_seconds'])} more of running"
+    if changes := record.get("changes"):
+        facts["changed"] = "; ".join(
+            f"{each['what']}, from t = {each['time']:g}" for each in changes
+        )
+    if warnings := record.get("warnings"):
+        facts["warnings"] = f"{len(warnings)}, which run.json lists"
     facts["snapshots"] = str(len(folder.snapshots.existing()))
     return facts
 
@@ -31,13 +37,14 @@ def verify_checkpoint(path: Path) -> tuple[bool, str]:
         checkpoint = Checkpoint.open(path)
         checkpoint.verify()
     except NchError as error:
-        return (False, f"DAMAGED: {error}") if path.exists() else (True, "just rotated away")
+        verdict = "DAMAGED" if type(error) is RunError else "UNREADABLE"
+        return (False, f"{verdict}: {error}") if path.exists() else (True, "just rotated away")
     return True, f"verifies, t = {checkpoint.state['moment']['time']:g}"
 
 
 def _explain_status(record: Record, folder: Folder) -> str:
     status: str = record["status"]
-    if status == "running" and FolderLock(folder.lock_file).is_held() is False:
+    if status == "running" and not FolderLock(folder).is_held():
         return "interrupted: no job holds the folder; run the same command to continue"
     detail = record.get("stop_reason") or record.get("error")
     return f"{status}: {detail}" if detail else status

@@ -39,6 +39,12 @@ class Watch:
     def restore(self, state: dict[str, Any]) -> None:
         self._lag, self.warnings = Lag(**state.get("lag", {})), dict(state.get("warnings", {}))
 
+    def inherit(self, state: dict[str, Any]) -> None:
+        """After a change of the steps. The old warnings stay, but the new steps may earn theirs."""
+        self.warnings = dict(state.get("warnings", {}))
+        if "time" in self.warnings:
+            self.warnings[f"time, before step {self._first_step}"] = self.warnings.pop("time")
+
     def weight_for(self, case: Case, now: Step) -> Field | None:
         """For the sums of the next step, if they are wanted."""
         if self._equation.noise:

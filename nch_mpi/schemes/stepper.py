@@ -43,7 +43,10 @@ class Stepper:
             except SolveError as failure:
                 if isinstance(clock, AdaptiveClock) and clock.shortens(step, _AFTER_FAILURE):
                     continue
-                raise _explained(failure, step, clock) from None
+                raise SolveError(
+                    f"step {step.number}, of dt = {step.dt:g} from t = {step.previous_time:g}, "
+                    f"cannot be made: {failure}"
+                ) from None
             if not isinstance(clock, AdaptiveClock):
                 self.state = trial  # The old state is let go first, so that its arrays are reused.
             phi = trial.levels[0].modes
@@ -77,18 +80,5 @@ class Stepper:
         return state, [sums.weighted(weight)] if weight else [], order
 
 
-def _explained(failure: SolveError, step: Step, clock: Clock) -> SolveError:
-    advice = "Set time.tolerance = 1e-5 in place of fixed steps"
-    if isinstance(clock, AdaptiveClock):
-        advice = "Leave out time.dt_min"
-    return SolveError(
-        f"step {step.number}, of dt = {step.dt:g} from t = {step.previous_time:g}, cannot be made: "
-        f"{failure}. {advice}"
-    )
-
-
 def blow_up(step: Step) -> RunError:
-    return RunError(
-        f"the field is not finite at step {step.number} (t = {step.time:g}). Try "
-        'time.tolerance = 1e-5 with scheme.name = "implicit", which needs no stabilisers'
-    )
+    return RunError(f"the field is not finite at step {step.number} (t = {step.time:g})")

@@ -12,6 +12,7 @@ from operator import add, mul
 import numpy as np
 
 from nch_mpi.parallel.blocks import Reals
+from nch_mpi.spectral.decomposition import fill
 from nch_mpi.spectral.fields import Field
 from nch_mpi.spectral.grid import Grid
 from nch_mpi.spectral.space import Space
@@ -26,7 +27,7 @@ def transform_of_profile(space: Space, profile: Profile) -> Field:
         function, field = profile, space.blank("points", "real")
         for axis in space.grid.walls:
             function = partial(_with_far_face, function, space.grid, axis, axis in odd_axes)
-        space.layout.fill(space.view(field), function, space.grid.offsets)
+        fill(space.view(field), space.layout.point_block, function, space.grid.offsets)
         return field
 
     return transform_of_samples(space, samples)

@@ -8,7 +8,6 @@ from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
-from mpi4py_fft.pencil import Pencil, Subcomm
 from numpy.typing import ArrayLike, NDArray
 
 from nch_mpi.errors import InputError
@@ -22,7 +21,7 @@ from nch_mpi.parallel.blocks import (
     row_chunks,
     shape_of,
 )
-from nch_mpi.parallel.collective import Comm
+from nch_mpi.parallel.libraries import Comm, mpi4py_fft
 from nch_mpi.spectral.fields import Side
 from nch_mpi.spectral.grid import Grid
 from nch_mpi.spectral.packing import View
@@ -43,9 +42,11 @@ class Decomposition:
         # mpi4py-fft needs two axes, so a 1-D grid is handled as a single row.
         lifted = 1 if grid.dimension == 1 else 0
         self.transform_shape = (1,) * lifted + grid.shape
-        self.subcomm = Subcomm(comm, [*[1] * lifted, *self.process_grid, 1], reorder=False)
-        self.point_block = _block(Pencil(self.subcomm, self.transform_shape))[lifted:]
-        units = _block(Pencil(self.subcomm, mode_units(grid) + (1,) * lifted))
+        self.subcomm = mpi4py_fft.pencil.Subcomm(
+            comm, [*[1] * lifted, *self.process_grid, 1], reorder=False
+        )
+        self.point_block = _block(self.subcomm, self.transform_shape)[lifted:]
+        units = _block(self.subcomm, mode_units(grid) + (1,) * lifted)
         self.mode_block = tuple(
             span if axis else slice(kx_unit(grid) * span.start, min(kx_unit(grid) * span.stop, n))
             for axis, n, span in zip(grid.mode_axes, grid.mode_shape, units, strict=False)
@@ -84,16 +85,7 @@ class Decomposition:
         return array.astype(np.float64, copy=False)
 
     def at_points(self, function: GridFunction) -> Reals:
-        """A function of x, y, z on this rank's block."""
-        return self.fill(self.new_field(), function, self.grid.nodes)
-
-    def fill(self, block: T, function: GridFunction, coordinate: Callable[[int], Reals]) -> T:
-        """Set this rank's points to a function of some coordinate along each axis."""
-        axes = [coordinate(axis)[span] for axis, span in enumerate(reversed(self.point_block))]
-        for piece in pieces(self.local_shape, CHUNK_ELEMENTS):
-            mesh = np.ix_(*(x[span] for x, span in zip(reversed(axes), piece, strict=True)))
-            block[piece] = np.broadcast_to(function(*reversed(mesh)), shape_of(piece))
-        return block
+        return at_nodes(self.grid, self.point_block, function)
 
     def at_modes(self, function: GridFunction) -> Reals:
         """A function of kx, ky, kz on this rank's modes."""
@@ -107,11 +99,26 @@ class Decomposition:
         self.comm.Free()
 
 
+def at_nodes(grid: Grid, block: Block, function: GridFunction) -> Reals:
+    """A function of x, y, z on a block."""
+    return fill(np.empty(shape_of(block)), block, function, grid.nodes)
+
+
+def fill(values: T, block: Block, function: GridFunction, coordinate: Callable[[int], Reals]) -> T:
+    """Set a block's values to a function of some coordinate along each axis."""
+    axes = [coordinate(axis)[span] for axis, span in enumerate(reversed(block))]
+    for piece in pieces(shape_of(block), CHUNK_ELEMENTS):
+        mesh = np.ix_(*(x[span] for x, span in zip(reversed(axes), piece, strict=True)))
+        values[piece] = np.broadcast_to(function(*reversed(mesh)), shape_of(piece))
+    return values
+
+
 def squared_norm(*components: Reals) -> Reals:
     return sum((c * c for c in components), start=np.zeros(()))
 
 
-def _block(pencil: Pencil) -> Block:
+def _block(subcomm: Sequence[Comm], shape: Sequence[int]) -> Block:
+    pencil = mpi4py_fft.pencil.Pencil(subcomm, shape)
     return tuple(slice(s, s + n) for s, n in zip(pencil.substart, pencil.subshape, strict=True))
 
 

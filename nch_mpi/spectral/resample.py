@@ -4,11 +4,11 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from mpi4py.util import pkl5
 from numpy.typing import NDArray
 
 from nch_mpi.parallel.blocks import Block, Integers, Reals, shape_of
-from nch_mpi.parallel.collective import Comm, together
+from nch_mpi.parallel.collective import together
+from nch_mpi.parallel.libraries import MPI, Comm, pkl5
 from nch_mpi.spectral.decomposition import Decomposition
 from nch_mpi.spectral.engines.ducc.engine import DuccEngine
 from nch_mpi.spectral.grid import Grid
@@ -42,7 +42,7 @@ def _read_modes(
 ) -> tuple[Block, NDArray[Any]]:
     """A coarse grid may have room for only some of the ranks. The rest get an empty block."""
     readers = most_ranks(grid, comm.size)
-    group = Comm(comm.Split(comm.rank < readers))
+    group = MPI.Intracomm(comm.Split(comm.rank < readers))
     block: Block = (slice(0, 0),) * grid.dimension
     modes = np.empty(0)
     try:

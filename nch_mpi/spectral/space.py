@@ -8,11 +8,11 @@ from operator import add, mul, pos
 from typing import Any
 
 import numpy as np
-from mpi4py import MPI
 from numpy.typing import NDArray
 
 from nch_mpi.parallel.blocks import Reals, as_lines, whole
 from nch_mpi.parallel.collective import maximum
+from nch_mpi.parallel.libraries import MPI
 from nch_mpi.spectral.engines.engine import Engine
 from nch_mpi.spectral.evaluator import Evaluator
 from nch_mpi.spectral.fields import Field, Form, Formula, Reduction, Side, constant

@@ -3,10 +3,9 @@
 from collections.abc import Sequence
 
 import numpy as np
-from mpi4py import MPI
 
 from nch_mpi.parallel.blocks import Integers, Reals
-from nch_mpi.parallel.collective import Comm
+from nch_mpi.parallel.libraries import MPI, Comm
 from nch_mpi.spectral.compiler.loops import compiled
 
 # Every double is a whole multiple of 2^-1074. It is added as one, in digits of 32 bits that are

@@ -34,13 +34,19 @@ def test_values(text, value):
         ("sine(x)", "did you mean 'sin'"),
         ("2x", "write products with"),
         ("0,5", "decimals with a point"),
-        ("1" * 10_001, "longer than 10,000"),
+        ("1" * 50_001, "longer than 50,000"),
         ("-" * 200 + "x", "nested more than 150"),
         ("-" * 9000 + "x", "nested more than 150"),
-        ("+".join(["(" + "+".join("x" * 40) + ")"] * 40), "more than 1,000 operations"),
+        ("+".join(["(" + "+".join("x" * 80) + ")"] * 80), "more than 5,000 operations"),
     ],
     ids=lambda text: text[:20],
 )
 def test_refusals(text, message):
     with pytest.raises(InputError, match=message):
         Expression(text, ["x"])
+
+
+def test_a_flat_sum_may_be_long():
+    text = " + ".join(f"0.001*cos({n}*x - 1)" for n in range(800))
+    expected = sum(0.001 * math.cos(2 * n - 1) for n in range(800))
+    assert Expression(text, ["x"])(x=2.0) == pytest.approx(expected, rel=1e-12)

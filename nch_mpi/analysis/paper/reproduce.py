@@ -11,7 +11,8 @@ from nch_mpi.analysis.paper.plan import Plan
 from nch_mpi.analysis.paper.report import Refinements, report
 from nch_mpi.analysis.refinement import refinement
 from nch_mpi.io import atomic
-from nch_mpi.parallel.collective import Comm, log, on_root
+from nch_mpi.parallel.collective import log, on_root
+from nch_mpi.parallel.libraries import Comm
 from nch_mpi.run.batch import run_batch, unfinished
 from nch_mpi.wording import counted, format_duration
 

@@ -9,8 +9,8 @@ from nch_mpi.errors import InputError
 from nch_mpi.io.checksum import checksum_of
 from nch_mpi.io.distributed import Share
 from nch_mpi.model.initial import Initial
-from nch_mpi.parallel.blocks import Reals, whole
-from nch_mpi.parallel.collective import Comm, together
+from nch_mpi.parallel.blocks import Block, Reals, whole
+from nch_mpi.parallel.libraries import Comm
 from nch_mpi.spectral.grid import AXES, Grid
 from nch_mpi.spectral.space import Space
 from nch_mpi.wording import format_shape
@@ -84,15 +84,16 @@ class FromArray(Initial):
                 f"{format_shape(grid.shape)}, indexed [{', '.join(grid.axis_names[::-1])}]{hint}"
             )
 
+    def _values(self, grid: Grid, block: Block) -> Reals:
+        share = self.values.share
+        if share is None or share.block not in (block, whole(share.shape)):
+            raise InputError("this case was given an array, so only its own script can run it")
+        return np.array(share.values if share.block == block else share.values[block])
+
     def _without_noise(self, space: Space) -> Reals:
-        share, block = self.values.share, space.layout.point_block
-        with together(space.comm):
-            if share is None or share.block not in (block, whole(share.shape)):
-                raise InputError("this case was given an array, so only its own script can run it")
         if len(set(space.comm.allgather(self.values.name))) > 1:
             raise InputError("initial: the array differs between ranks; seed its random numbers")
-        assert share
-        return np.array(share.values if share.block == block else share.values[block])
+        return super()._without_noise(space)
 
     @property
     def _origin(self) -> str:

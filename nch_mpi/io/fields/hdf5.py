@@ -1,61 +1,82 @@
-from contextlib import closing
+"""HDF5 files, and so netCDF-4 files and this program's snapshots."""
+
+from collections.abc import Iterator
+from math import prod
 from pathlib import Path
+from typing import Any
 
-import h5py
+import numpy as np
 
-from nch_mpi.io import checkpoint
-from nch_mpi.io.distributed import Share, Storage
-from nch_mpi.io.fields.stored import ArrayField, StoredField, check_real, choose_array
-from nch_mpi.io.hdf5 import reading
+from nch_mpi.io.fields.packing import Unpacker
+from nch_mpi.io.fields.stored import (
+    Axis,
+    StoredField,
+    axes_from_neighbours,
+    axis_named,
+    check_real,
+    choose_array,
+)
+from nch_mpi.io.hdf5 import reading, text_of
 from nch_mpi.parallel.blocks import Block, Reals
-from nch_mpi.spectral.decomposition import Decomposition
-from nch_mpi.spectral.engines.ducc.engine import DuccEngine
-from nch_mpi.spectral.grid import Grid
-from nch_mpi.spectral.space import Space
 
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
-def open_hdf5(path: Path, dataset: str | None) -> StoredField:
-    with reading(path) as file:
-        if str(file.attrs.get("format")) == checkpoint.FORMAT:
-            return CheckpointField(path)
-        return DatasetField(path, file[_choose_dataset(file, path, dataset)])
+class Hdf5Field(StoredField):
+    def __init__(self, path: Path, wanted: str | None) -> None:
+        with reading(path) as file:
+            datasets = {name: item for name, item in _datasets(file) if not _is_scale(item)}
+            sizes = {name: prod(item.shape or ()) for name, item in datasets.items()}
+            self.path, self.variable = path, choose_array(sizes, path, wanted)
+            dataset = datasets[self.variable]
+            check_real(dataset.dtype, path)
+            self.format = "netCDF-4" if "_NCProperties" in file.attrs else "HDF5"
+            self.shape, self.axes = tuple(dataset.shape or ()), _axes(file, dataset, path)
+            if all(axis.name is None for axis in self.axes):
+                group = file[self.variable.rpartition("/")[0] or "/"]
+                beside = {n: group[n] for n in group if axis_named(n) and _has_values(group[n])}
+                beside.pop(self.variable.rpartition("/")[2], None)
+                self.axes = axes_from_neighbours(self.shape, beside, "zyx") if beside else self.axes
+            self._unpack = Unpacker(dataset.attrs, path)
+            self.notes = self._unpack.notes
+
+    def read(self, block: Block) -> Reals:
+        with reading(self.path) as file:
+            return self._unpack(file[self.variable][block])
 
 
-class DatasetField(ArrayField):
-    def __init__(self, path: Path, dataset: h5py.Dataset) -> None:
-        check_real(dataset.dtype, path)
-        self._path, self._name = path, dataset.name
-        self.shape = dataset.shape or ()
-
-    def _read_block(self, block: Block, out: Reals) -> None:
-        with reading(self._path) as file:
-            Share(out, block, self.shape).fill(file[self._name])
+def _datasets(group: Any, prefix: str = "", depth: int = 8) -> Iterator[tuple[str, Any]]:
+    for name in group:
+        if hasattr(item := group.get(name), "dtype") and hasattr(item, "shape"):
+            yield prefix + name, item
+        elif hasattr(item, "keys") and depth:
+            yield from _datasets(item, f"{prefix}{name}/", depth - 1)
 
 
-class CheckpointField(StoredField):
-    def __init__(self, path: Path) -> None:
-        self._checkpoint = checkpoint.Checkpoint.open(path)
-        self._grid = Grid(**self._checkpoint.case["grid"])
-        self.shape = self._grid.shape
-
-    def read(self, space: Space) -> Reals:
-        if space.grid.walls != self._grid.walls:  # Its modes are then of another kind.
-            layout = Decomposition(self._grid, space.comm, space.layout.process_grid[::-1])
-            with closing(Space(DuccEngine(layout))) as own:
-                return self.read(own)
-        modes, storage = (
-            space.blank("modes", space.mode_form),
-            Storage(space.comm, allow_mpi_io=False),
-        )
-        self._checkpoint.read({"current": space.view(modes)}, space.layout, storage)
-        return space.view(space.to_points(modes)).whole()
+def _is_scale(dataset: Any) -> bool:
+    return text_of(dataset.attrs.get("CLASS")) == "DIMENSION_SCALE"
 
 
-def _choose_dataset(file: h5py.File, path: Path, wanted: str | None) -> str:
-    names: list[str] = []
-    file.visititems(
-        lambda name, item: names.append(name) if isinstance(item, h5py.Dataset) else None
-    )
-    return choose_array([name for name in names if not file[name].is_scale], path, wanted)
+def _has_values(item: Any) -> bool:
+    """netCDF keeps a dimension that has no coordinates as an empty dataset."""
+    return hasattr(item, "shape") and "not a netCDF variable" not in text_of(item.attrs.get("NAME"))
+
+
+def _axes(file: Any, dataset: Any, path: Path) -> tuple[Axis, ...]:
+    axes, rank = [], len(dataset.shape or ())
+    labels = dataset.attrs.get("DIMENSION_LABELS", [""] * rank)
+    for label, references in zip(
+        labels, dataset.attrs.get("DIMENSION_LIST", [()] * rank), strict=True
+    ):
+        name, coordinates = axis_named(text_of(label)), None
+        for scale in (file[reference] for reference in references[:1]):
+            clues = (
+                text_of(scale.attrs.get("axis")),
+                scale.name.rpartition("/")[2],
+                text_of(scale.attrs.get("NAME")),
+            )
+            name = next(filter(None, (name, *map(axis_named, clues))), None)
+            if _has_values(scale) and scale.dtype.kind in "fiu" and name != "time":
+                coordinates = Unpacker(scale.attrs, path)(np.ravel(scale[...]))
+        axes.append(Axis(name, coordinates))
+    return tuple(axes)

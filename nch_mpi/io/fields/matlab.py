@@ -1,64 +1,93 @@
-"""MATLAB's files. A(i, j) is the value at the i-th y and the j-th x, as meshgrid lays them out."""
+"""MATLAB's files. Unless x, y and z are saved too, A(i, j, k) is as meshgrid lays it out."""
 
+import struct
 import zlib
+from math import prod
 from pathlib import Path
 from typing import Any
 
-import h5py
 import numpy as np
 from numpy.typing import NDArray
 
 from nch_mpi.errors import InputError
-from nch_mpi.io.fields.stored import ArrayField, StoredField, check_real, choose_array, matrix_shape
+from nch_mpi.io.fields.stored import (
+    Axis,
+    StoredField,
+    axes_from_neighbours,
+    axis_named,
+    check_real,
+    choose_array,
+)
 from nch_mpi.io.hdf5 import reading
-from nch_mpi.parallel.blocks import Block, Reals
+from nch_mpi.parallel.blocks import Block
 
 MATLAB_SIGNATURE = b"MATLAB "
+_ORDERS = "yxz", "zyx"
+_MOST_POINTS_READ_WHOLE = 1 << 24  # In 3-D.
 
 
-def open_matlab(path: Path, variable: str | None, dimension: int) -> StoredField:
-    return (Version73 if h5py.is_hdf5(path) else Version7)(path, variable, dimension)
+def is_version_4(head: bytes) -> bool:
+    """It has no signature. It begins with a type, two sizes, a flag and a name."""
+    for order in "<>" if len(head) > 20 else "":
+        kind, rows, columns, is_complex, length = struct.unpack(f"{order}5i", head[:20])
+        is_named = head[20 : 20 + length].removesuffix(b"\0").decode("latin-1").isidentifier()
+        if 0 <= kind < 2000 and min(rows, columns) > 0 and is_complex in (0, 1) and is_named:
+            return True
+    return False
 
 
-class Version73(ArrayField):
-    """An HDF5 file, with the axes in reverse order."""
+class MatlabHdf5Field(StoredField):
+    """Saved with -v7.3: an HDF5 file, with the axes in reverse order."""
 
-    def __init__(self, path: Path, variable: str | None, dimension: int) -> None:
+    format, usual_orders = "MATLAB 7.3", _ORDERS
+
+    def __init__(self, path: Path, wanted: str | None) -> None:
         with reading(path) as file:
-            names = [name for name, item in file.items() if isinstance(item, h5py.Dataset)]
-            self._path, self._name = path, choose_array(names, path, variable)
-            check_real(file[self._name].dtype, path)
-            self.shape = matrix_shape(file[self._name].shape[::-1], dimension)
+            arrays = {name: file[name] for name in file if hasattr(file[name], "shape")}
+            sizes = {name: prod(array.shape) for name, array in arrays.items()}
+            self.path, self.variable = path, choose_array(sizes, path, wanted)
+            field = arrays.pop(self.variable)
+            check_real(field.dtype, path)
+            self.shape = field.shape[::-1]
+            self.axes: tuple[Axis, ...] = axes_from_neighbours(field.shape, arrays, "zxy")[::-1]
 
-    def _read_block(self, block: Block, out: Reals) -> None:
-        with reading(self._path) as file:
-            stored = file[self._name]
-            out[...] = stored[...].ravel() if len(block) == 1 else stored[block[::-1]].T
+    def read(self, block: Block) -> NDArray[Any]:
+        with reading(self.path) as file:
+            return np.transpose(file[self.variable][block[::-1]])
 
 
-class Version7(ArrayField):
-    """The default format, which can only be read whole. It is therefore not taken for 3-D."""
+class MatlabField(StoredField):
+    """The default format and those before it, which can only be read whole."""
 
-    def __init__(self, path: Path, variable: str | None, dimension: int) -> None:
-        if dimension == 3:
+    format, usual_orders = "MATLAB", _ORDERS
+
+    def __init__(self, path: Path, wanted: str | None) -> None:
+        self.path = path
+        shapes = {name: shape for name, shape, _ in self._call("whosmat")}
+        self.variable = choose_array({n: prod(shape) for n, shape in shapes.items()}, path, wanted)
+        self.shape = shapes.pop(self.variable)
+        if len(self.shape) > 2 and prod(self.shape) > _MOST_POINTS_READ_WHOLE:
             raise InputError(f"{path} cannot be read a block at a time; save it with -v7.3")
-        self._path, self._variable = path, variable
-        self.shape = matrix_shape(self._load().shape, dimension)
+        beside = list(filter(axis_named, shapes))
+        arrays = self._call("loadmat", variable_names=beside)
+        self.axes = axes_from_neighbours(self.shape, {n: arrays[n] for n in beside}, _ORDERS[0])
 
-    def _read_block(self, block: Block, out: Reals) -> None:
-        out[...] = self._load().reshape(self.shape)[block]
+    def read(self, block: Block) -> NDArray[Any]:
+        array = np.asarray(self._call("loadmat", variable_names=[self.variable])[self.variable])
+        check_real(array.dtype, self.path)
+        return array[block]
 
-    def _load(self) -> NDArray[Any]:
-        from scipy.io import loadmat, whosmat
-        from scipy.io.matlab import MatReadError
+    def _call(self, function: str, **options: Any) -> Any:
+        from scipy.io import matlab
 
         try:
-            names = [name for name, *_ in whosmat(self._path, appendmat=False)]
-            name = choose_array(names, self._path, self._variable)
-            array = np.asarray(loadmat(self._path, appendmat=False, variable_names=[name])[name])
-        except InputError:
-            raise
-        except (MatReadError, OSError, ValueError, TypeError, IndexError, zlib.error) as error:
-            raise InputError(f"{self._path} is cut short or damaged ({error})") from None
-        check_real(array.dtype, self._path)
-        return array
+            return getattr(matlab, function)(self.path, appendmat=False, **options)
+        except (
+            matlab.MatReadError,
+            OSError,
+            ValueError,
+            TypeError,
+            IndexError,
+            zlib.error,
+        ) as error:
+            raise InputError(f"{self.path} is cut short or damaged ({error})") from None

@@ -8,7 +8,7 @@ from nch_mpi.model.kernels.kernel import Survey
 from nch_mpi.model.kernels.sampling import SampledKernel
 from nch_mpi.model.settings import Positive, one_or_several
 from nch_mpi.parallel.blocks import Reals
-from nch_mpi.parallel.collective import Comm
+from nch_mpi.parallel.libraries import Comm
 from nch_mpi.spectral.decomposition import squared_norm
 from nch_mpi.spectral.grid import Grid
 from nch_mpi.spectral.space import Space

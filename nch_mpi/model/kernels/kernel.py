@@ -4,13 +4,14 @@ from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from math import inf, sqrt
+from pathlib import Path
 from typing import Annotated, Literal
 
 from pydantic import AliasChoices, Field
 
 from nch_mpi.model.settings import Table
 from nch_mpi.parallel.blocks import Reals
-from nch_mpi.parallel.collective import Comm
+from nch_mpi.parallel.libraries import Comm
 from nch_mpi.spectral.decomposition import squared_norm
 from nch_mpi.spectral.grid import Grid
 from nch_mpi.spectral.space import Space
@@ -50,6 +51,10 @@ class Kernel(Table):
     def length(self, grid: Grid, level: float) -> float:
         """1 / k where the symbol reaches `level`, if it goes on as it does for long waves."""
         return sqrt(1 / level)
+
+    def files(self) -> list[Path]:
+        """Those that it was read from."""
+        return []
 
     def check(self, grid: Grid) -> None:
         """Raise ValueError if the kernel makes no sense on this grid."""

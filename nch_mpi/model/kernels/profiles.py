@@ -2,10 +2,11 @@
 
 from functools import cached_property
 from math import inf
+from pathlib import Path
 from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from nch_mpi.model.formula import Formula, Source, formula_in
 from nch_mpi.model.kernels.sampling import SampledKernel
@@ -66,6 +67,7 @@ class Tabulated(SampledKernel):
     type: Literal["table"] = "table"
     r: RealList
     values: RealList
+    path: Annotated[Path | None, Field(exclude=True)] = None
 
     @model_validator(mode="after")
     def _check_rows(self) -> Self:
@@ -74,6 +76,9 @@ class Tabulated(SampledKernel):
         if self.r[0] < 0 or (np.diff(self.r) <= 0).any():
             raise ValueError("the table's r must increase, from zero or more")
         return self
+
+    def files(self) -> list[Path]:
+        return [self.path] if self.path else []
 
     def shape(self, *x: Reals) -> Reals:
         return np.interp(np.sqrt(squared_norm(*x)), self.r, self.values, right=0)

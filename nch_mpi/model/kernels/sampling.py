@@ -9,7 +9,8 @@ import numpy as np
 from nch_mpi.errors import InputError
 from nch_mpi.model.kernels.kernel import Kernel, Normalise, Survey, reflections
 from nch_mpi.parallel.blocks import CHUNK_ELEMENTS, Reals, pieces
-from nch_mpi.parallel.collective import Comm, total
+from nch_mpi.parallel.collective import total
+from nch_mpi.parallel.libraries import Comm
 from nch_mpi.spectral.convolution import Profile, transform_of_profile
 from nch_mpi.spectral.decomposition import squared_norm
 from nch_mpi.spectral.grid import Grid

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -12,7 +13,7 @@ from nch_mpi.model.kernels.sampling import SampledKernel, survey_of
 from nch_mpi.model.kernels.symbol import Symbol
 from nch_mpi.model.settings import Real, Table, default_choice, normalised
 from nch_mpi.parallel.blocks import Reals
-from nch_mpi.parallel.collective import Comm
+from nch_mpi.parallel.libraries import Comm
 from nch_mpi.spectral.grid import Grid
 from nch_mpi.spectral.space import Space
 
@@ -43,6 +44,9 @@ class Sum(Kernel):
     def check(self, grid: Grid) -> None:
         for term in self.terms:
             term.kernel.check(grid)
+
+    def files(self) -> list[Path]:
+        return [path for term in self.terms for path in term.kernel.files()]
 
     def survey(self, grid: Grid, comm: Comm | None) -> Survey:
         parts = [term.kernel.survey(grid, comm) for term in self.terms]

@@ -8,7 +8,8 @@ from nch_mpi.errors import InputError
 from nch_mpi.model.formula import Formula, Source, formula_in
 from nch_mpi.model.kernels.kernel import Kernel, Normalise, Survey, reflections
 from nch_mpi.parallel.blocks import Reals
-from nch_mpi.parallel.collective import Comm, anywhere
+from nch_mpi.parallel.collective import anywhere
+from nch_mpi.parallel.libraries import Comm
 from nch_mpi.spectral.decomposition import squared_norm
 from nch_mpi.spectral.grid import Grid
 from nch_mpi.spectral.space import Space

@@ -7,9 +7,9 @@ from itertools import product
 from math import prod
 
 import numpy as np
-from mpi4py import MPI
 
 from nch_mpi.parallel.collective import log, on_root
+from nch_mpi.parallel.libraries import MPI
 from nch_mpi.spectral.compiler.loops import compile_loops
 from nch_mpi.spectral.compiler.processor import LANES
 from nch_mpi.spectral.decomposition import Decomposition

@@ -3,9 +3,9 @@
 from itertools import pairwise
 
 import numpy as np
-from mpi4py_fft import PFFT
 
 from nch_mpi.parallel.blocks import row_chunks
+from nch_mpi.parallel.libraries import mpi4py_fft
 from nch_mpi.spectral.decomposition import Decomposition
 from nch_mpi.spectral.engines.engine import Engine, natural_packings
 from nch_mpi.spectral.sweep import Sweep
@@ -16,7 +16,7 @@ class PlainEngine(Engine):
 
     def __init__(self, layout: Decomposition, threads: int = 1) -> None:
         super().__init__(layout, threads, natural_packings(layout, lanes=1))
-        self._pfft = PFFT(
+        self._pfft = mpi4py_fft.PFFT(
             layout.subcomm,
             layout.transform_shape,
             # Collapsing would leave modes split along another axis than the layout's.

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nch_mpi.parallel.blocks import Integers, Reals, extent
-from nch_mpi.parallel.collective import Comm
+from nch_mpi.parallel.libraries import Comm
 from nch_mpi.spectral.compiler.loops import compiled
 
 Numbers = NDArray[Any]  # Complex, or real if there are walls along every axis so far.

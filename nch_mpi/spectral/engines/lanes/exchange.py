@@ -6,10 +6,8 @@ from itertools import accumulate, pairwise
 from math import isqrt, prod
 from typing import Any
 
-from mpi4py import MPI
-
 from nch_mpi.parallel.blocks import Reals
-from nch_mpi.parallel.collective import Comm
+from nch_mpi.parallel.libraries import MPI, Comm
 from nch_mpi.spectral.compiler.processor import LANES
 from nch_mpi.spectral.grid import Grid
 from nch_mpi.spectral.process_grid import ProcessGrid

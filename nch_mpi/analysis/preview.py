@@ -1,0 +1,28 @@
+"""A picture of a case's initial field, made without running it."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from nch_mpi.case.schema import Case
+from nch_mpi.io.plane import Plane
+from nch_mpi.parallel.blocks import spans
+
+_POINTS_AT_A_TIME = 1 << 22
+
+
+def initial_figure(case: Case) -> Figure:
+    """In 3-D, the middle plane across z. A file that is to be resampled is drawn as it is."""
+    initial = case.resolved().initial
+    grid = initial.drawn_grid(case.grid)
+    plane = Plane(case.to_dict() | {"grid": grid.model_dump()})
+    *outer, along_x = plane.part
+    whole_x = slice(0, grid.points[0])
+    if not outer:
+        return plane.figure(initial.preview(grid, (whole_x,))[along_x], case.time.start)
+    *middle, along_y = outer
+    rows = max(_POINTS_AT_A_TIME // grid.points[0] // along_y.step, 1) * along_y.step
+    strips = [
+        initial.preview(grid, (*middle, span, whole_x))[..., :: along_y.step, along_x].copy()
+        for span in spans(grid.points[1], rows)
+    ]
+    return plane.figure(plane.flattened(np.concatenate(strips, axis=-2)), case.time.start)

@@ -1,0 +1,65 @@
+import sys
+from pathlib import Path
+
+import click
+
+from nch_mpi.cli import options
+from nch_mpi.errors import InputError
+from nch_mpi.wording import format_duration
+
+
+@click.command(short_help="Within a Slurm job: run a case, and requeue until it is over.")
+@options.case_argument
+@options.launcher_option
+@click.option("--beside-script", is_flag=True, help="Look for CASE beside the job's script.")
+@click.option(
+    "--max-requeues",
+    type=click.IntRange(0),
+    default=50,
+    envvar="NCH_MAX_REQUEUES",
+    metavar="N",
+    help="[default: 50]",
+)
+@options.output_option
+@options.set_option
+@options.walltime_option
+@options.from_option
+@click.option("--overwrite", is_flag=True, hidden=True)
+def command(
+    case_file: Path,
+    launcher: str,
+    beside_script: bool,
+    max_requeues: int,
+    output: Path | None,
+    settings: tuple[str, ...],
+    walltime: int | None,
+    source: Path | None,
+    overwrite: bool,
+) -> int:
+    """Launch `nch-mpi run CASE` on all the job's tasks. Call it with `exec`, in the job's script.
+
+    The job is requeued after a stop for its time limit, preemption, or the loss of a node.
+    """
+    from nch_mpi.io.folder import Folder
+    from nch_mpi.slurm.allocation import Allocation, is_srun, working_seconds
+    from nch_mpi.slurm.chain import run_and_requeue
+
+    if overwrite:
+        raise InputError("--overwrite would discard the run at every requeue")
+    job, output = Allocation.of_this_job(), output or options.default_output(case_file)
+    if beside_script:
+        case_file = job.beside_script(case_file)
+    settings = f"parallel.threads={job.threads}", *settings
+    arguments = options.run_arguments(case_file, output, settings, source)
+    left = job.seconds_left()
+    if limits := [n for n in (walltime, left and working_seconds(left)) if n is not None]:
+        arguments += ["--walltime", format_duration(min(limits))]
+    words = [
+        *job.launch_words(launcher, job.tasks),
+        sys.executable,
+        "-m",
+        "nch_mpi",
+        "run",
+        *arguments,
+    ]
+    return run_and_requeue(job, words, Folder(output), max_requeues, polls=not is_srun(launcher))

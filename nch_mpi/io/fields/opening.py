@@ -1,0 +1,38 @@
+"""Which reader a file needs."""
+
+from pathlib import Path
+
+from nch_mpi.io.fields.checkpoint import CheckpointField, is_checkpoint
+from nch_mpi.io.fields.hdf5 import HDF5_SIGNATURE, Hdf5Field
+from nch_mpi.io.fields.matlab import MATLAB_SIGNATURE, MatlabField, MatlabHdf5Field, is_version_4
+from nch_mpi.io.fields.netcdf3 import NETCDF3_SIGNATURES, Netcdf3Field
+from nch_mpi.io.fields.numpy_files import NPY_SIGNATURE, NumpyField, members_of, open_archive
+from nch_mpi.io.fields.picture import PictureField, is_picture
+from nch_mpi.io.fields.stored import StoredField
+from nch_mpi.io.fields.text import open_text
+from nch_mpi.spectral.grid import Grid
+
+Pair = tuple[float, float]
+
+
+def open_field(
+    path: Path, wanted: str | None, grid: Grid, phases: Pair, greys: Pair | None
+) -> StoredField:
+    with path.open("rb") as file:
+        head = file.read(4096)
+    is_hdf5 = any(head.startswith(HDF5_SIGNATURE, start) for start in (0, 512, 1024, 2048))
+    if head.startswith(MATLAB_SIGNATURE) and is_hdf5:
+        return MatlabHdf5Field(path, wanted)
+    if is_hdf5:
+        return CheckpointField(path) if is_checkpoint(path) else Hdf5Field(path, wanted)
+    if head.startswith(NPY_SIGNATURE):
+        return NumpyField(path)
+    if head.startswith(b"PK\x03\x04") and members_of(path):
+        return open_archive(path, wanted)
+    if head.startswith(NETCDF3_SIGNATURES):
+        return Netcdf3Field(path, wanted)
+    if is_picture(head):
+        return PictureField(path, phases, greys)
+    if (head[126:128] in (b"IM", b"MI") and b"\0" in head[124:126]) or is_version_4(head):
+        return MatlabField(path, wanted)
+    return open_text(path, wanted, grid)

@@ -1,0 +1,45 @@
+"""Files that cannot be read, known by their first bytes, so that they are refused by name."""
+
+import re
+import zipfile
+from contextlib import suppress
+from pathlib import Path
+
+from nch_mpi.errors import InputError
+
+_AS_CSV, _AS_ARRAY = "save the sheet as CSV", "save the array as .npy, HDF5 or netCDF-4"
+_KNOWN = (
+    (rb"\xd0\xcf\x11\xe0", "an Excel (.xls) workbook, or another old Office file", _AS_CSV),
+    (rb"\x80[\x02-\x05]", "a pickle, which is never loaded", _AS_ARRAY),
+    (rb"\x1f\x8b", "compressed by gzip", "unpack it"),
+    (rb"BZh\d1AY", "compressed by bzip2", "unpack it"),
+    (rb"\xfd7zXZ", "compressed by xz", "unpack it"),
+    (rb"CDF\x05", "a netCDF file of the CDF-5 kind", "convert it with `nccopy -k nc4`"),
+    (rb"# vtk DataFile|(?s:.{0,200})<VTKFile", "a VTK file", _AS_ARRAY),
+    (rb"(?s:.{0,200})<Xdmf", "an XDMF file", "name one of the HDF5 files that it lists"),
+    (rb"%PDF", "a PDF document", "save a picture as PNG or TIFF"),
+    (rb"PAR1", "a Parquet file", "save the table as CSV"),
+    (rb"\{\\rtf", "a rich-text (RTF) document", "save it as plain text"),
+    (rb"\x89PNG|II[*+]\0|MM\0[*+]|\xff\xd8\xff|GIF8", "a picture", "this must be a text file"),
+)
+_MEMBERS = {
+    "xl/workbook.xml": ("an Excel (.xlsx) workbook", _AS_CSV),
+    "word/document.xml": ("a Word (.docx) document", "save it as plain text"),
+    "content.xml": ("an OpenDocument (.ods) file", _AS_CSV),
+}
+
+
+def check_is_text(path: Path, head: bytes, encoding: str) -> None:
+    if found := _identify(path, head):
+        raise InputError(f"{path} is {found[0]}; {found[1]}")
+    if re.search("[\0-\x08\x0e-\x19]", head.decode(encoding, errors="ignore")):
+        raise InputError(f"{path} is binary, in no format that can be read here; {_AS_ARRAY}")
+
+
+def _identify(path: Path, head: bytes) -> tuple[str, str] | None:
+    if head.startswith(b"PK\x03\x04"):
+        with suppress(zipfile.BadZipFile), zipfile.ZipFile(path) as archive:
+            for name in _MEMBERS.keys() & archive.namelist():
+                return _MEMBERS[name]
+        return "a ZIP archive, or a damaged .npz file", "unpack it"
+    return next(((name, cure) for start, name, cure in _KNOWN if re.match(start, head)), None)

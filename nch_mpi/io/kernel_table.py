@@ -1,0 +1,31 @@
+"""A kernel's radial profile in a text file."""
+
+import re
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from nch_mpi.errors import InputError
+from nch_mpi.io.matrix import TextTable, is_count
+
+_RADIUS = re.compile(r"(r|radius|dist|distance|x)(?![a-z])", re.IGNORECASE)
+_INDEX = re.compile(r"(|i|n|no\.?|nr\.?|id|idx|index|row|unnamed: 0)", re.IGNORECASE)
+
+
+def read_profile(path: Path, most_rows: int) -> tuple[list[float], list[float]]:
+    """r and J. A header may put them in either order, and a column of row numbers is dropped."""
+    table = TextTable(path)
+    columns = list(np.array(list(islice(table.rows(), most_rows))).T)
+    names = table.names or ["?"] * table.width
+    if not np.isfinite(columns).all():
+        raise InputError(f"{path} holds a NaN or an infinity")
+    is_index = _INDEX.fullmatch(names[0]) or (table.width == 3 and not _RADIUS.match(names[0]))
+    if is_index and table.width > 1 and (is_count(columns[0]) or not names[0]):
+        columns, names = columns[1:], names[1:]
+    if len(columns) != 2:
+        besides = " besides the index that numbers its rows" * (len(columns) < table.width)
+        raise InputError(f"{path} must have two columns, r and J, but has {len(columns)}{besides}")
+    if _RADIUS.match(names[1]) and not _RADIUS.match(names[0]):
+        columns.reverse()
+    return columns[0].tolist(), columns[1].tolist()

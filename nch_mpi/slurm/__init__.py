@@ -1,0 +1,1 @@
+"""Jobs on Slurm: writing their scripts, and what their batch step does."""

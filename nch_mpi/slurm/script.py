@@ -1,0 +1,69 @@
+"""A Slurm script for one case, like the templates in jobs/."""
+
+import re
+import sys
+from collections.abc import Sequence
+from dataclasses import dataclass
+from shlex import join, quote
+
+from nch_mpi.errors import InputError
+from nch_mpi.wording import format_duration
+
+_SCRIPT = """\
+#!/bin/bash
+{directives}#SBATCH --requeue
+#SBATCH --open-mode=append
+
+trap '' USR1  # Slurm's warning must not end this script before nch-mpi can answer it.
+{modules}launcher=${{NCH_LAUNCHER:-{launcher}}}
+
+exec {python} -m nch_mpi chain --launcher "$launcher" \\
+    {arguments} "$@"
+"""
+
+
+@dataclass(frozen=True)
+class Request:
+    name: str
+    nodes: int
+    tasks_per_node: int
+    threads: int
+    memory: str  # For each node, as Slurm writes it.
+    seconds: int
+    warning_seconds: int
+    launcher: str
+    account: str | None = None
+    partition: str | None = None
+    modules: Sequence[str] = ()
+
+
+def job_script(request: Request, arguments: Sequence[str]) -> str:
+    """`arguments` are those of `nch-mpi run`."""
+    return _SCRIPT.format(
+        directives="".join(
+            f"#SBATCH --{key}={value}\n" for key, value in _directives(request).items()
+        ),
+        modules=join(["module", "load", *request.modules]) + "\n" if request.modules else "",
+        launcher=quote(request.launcher),
+        python=quote(sys.executable),
+        arguments=join(arguments),
+    )
+
+
+def _directives(request: Request) -> dict[str, object]:
+    directives: dict[str, object] = {
+        "job-name": re.sub(r"[^A-Za-z0-9_.-]", "_", request.name),
+        "nodes": request.nodes,
+        "ntasks-per-node": request.tasks_per_node,
+        "cpus-per-task": request.threads,
+        "time": format_duration(request.seconds),
+        "signal": f"B:USR1@{request.warning_seconds}",
+    }
+    words = {"mem": request.memory, "account": request.account, "partition": request.partition}
+    for option, word in words.items():
+        if word is not None:
+            # sbatch reads its lines by its own rules, under which no quoting is safe.
+            if not re.fullmatch(r"[\w.,@+:/-]+", word):
+                raise InputError(f"--{option}: {word!r} is not a name that Slurm could have")
+            directives[option] = word
+    return directives
