@@ -85,7 +85,8 @@ class Solver:
         checkpoint.read(
             {name: space.view(level) for name, level in modes.items()}, space.layout, storage
         )
-        step = Step(*(moment[key] for key in _STEP_KEYS[:-1]), tuple(moment.get("earlier_dts", ())))
+        step = Step(*(moment[key] for key in _STEP_KEYS[:-1]))
+        step = step._replace(earlier_dts=tuple(moment.get("earlier_dts", ())))
         self.changes = list(state.get("changes", []))
         if is_afresh:
             self.start(modes["current"], Step(step.number, step.time, step.time))
