@@ -9,11 +9,11 @@ from tests.launching import python
 
 def run_collective_tests(ranks, *selection, **options):
     arguments = ["-m", "pytest", "-q", "-p", "no:cacheprovider", "-p", "no:xdist", "-s"]
-    output = python(*arguments, "-m", "collective", *selection, ranks=ranks, limit=900, **options)
+    output = python(*arguments, "-m", "collective and not slow", *selection, ranks=ranks, limit=900, **options)
     assert len(re.findall(r"\d+ passed", output)) == ranks, output
 
 
 @pytest.mark.core
-@pytest.mark.parametrize("ranks", [2, 3, 4])
+@pytest.mark.parametrize("ranks", [3, 4, pytest.param(2, marks=pytest.mark.slow)])
 def test_collective_tests_pass(ranks):
     run_collective_tests(ranks)

@@ -20,11 +20,13 @@ def read_profile(path: Path, most_rows: int) -> tuple[list[float], list[float]]:
     names = table.names or ["?"] * table.width
     if not np.isfinite(columns).all():
         raise InputError(f"{path} holds a NaN or an infinity")
-    is_index = _INDEX.fullmatch(names[0]) or (table.width == 3 and not _RADIUS.match(names[0]))
+    is_index = _INDEX.fullmatch(names[0]) or (table.width == 3 and _RADIUS.match(names[1]))
     if is_index and table.width > 1 and (is_count(columns[0]) or not names[0]):
         columns, names = columns[1:], names[1:]
     if len(columns) != 2:
         besides = " besides the index that numbers its rows" * (len(columns) < table.width)
+        if len(columns) == 3 and is_count(columns[0]):
+            besides = "; if the first is an index, remove it or head it `index`"
         raise InputError(f"{path} must have two columns, r and J, but has {len(columns)}{besides}")
     if _RADIUS.match(names[1]) and not _RADIUS.match(names[0]):
         columns.reverse()

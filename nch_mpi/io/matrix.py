@@ -111,7 +111,7 @@ class TextTable:
             return ["", *header]
         comment = sample[start].comment_before
         for names in header, cells.split(comment, self._separator), re.split(r"[\s,;]+", comment):
-            if len(names) == self.width:
+            if len(names) == self.width and any(names):
                 return names
         return None
 

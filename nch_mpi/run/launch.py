@@ -6,7 +6,7 @@ from dataclasses import asdict
 from time import monotonic, perf_counter
 from typing import Any
 
-from nch_mpi.errors import NchError
+from nch_mpi.errors import NchError, RunError
 from nch_mpi.io.folder import Folder
 from nch_mpi.io.lock import FolderLock
 from nch_mpi.io.record import Record, versions, write_record
@@ -14,6 +14,7 @@ from nch_mpi.parallel.collective import on_root, together
 from nch_mpi.parallel.world import library_name
 from nch_mpi.run.alarms import STOP_FILE, Alarms, Due
 from nch_mpi.run.checkpoints import Checkpointer
+from nch_mpi.run.cures import with_cure
 from nch_mpi.run.history import theorem_bounds
 from nch_mpi.run.output import Observer, Outputs, notify
 from nch_mpi.run.progress import Progress
@@ -61,6 +62,7 @@ class Launch:
             except SolveError:
                 self._checkpoint()
                 raise
+            self._refuse_blow_up()
             self._checkpoint()
             self._outputs.finish()
             if reason == STOP_FILE:
@@ -98,6 +100,15 @@ class Launch:
                 votes = list(map(max, votes, solver.count(self._votes())))
             self._loop_seconds = perf_counter() - self._output_seconds - began
         return None
+
+    def _refuse_blow_up(self) -> None:
+        """A run may end a few steps before its field would have overflowed."""
+        solver, now = self._solver, self._solver.now
+        if now.number > 2 and solver.is_diverging(beyond=100):
+            size = max(solver.measure().phi_max, -solver.measure().phi_min)
+            if size >= self._outputs.history.largest_phi:
+                text = f"the field has blown up to {size:.1e} at step {now.number} (t = {now.time:g})"
+                raise with_cure(RunError(text), solver.case)
 
     def _votes(self) -> list[bool]:
         return self._alarms.votes(self._checkpointer.expected_seconds)

@@ -164,11 +164,11 @@ class Solver:
         if not math.isfinite(*self.space.total(dot, modes, modes)):
             raise with_cure(blow_up(self.now), self.case)
 
-    def is_diverging(self) -> bool:
-        """Whether the latest step moved phi by much of its size, and further than to a phase."""
+    def is_diverging(self, beyond: float = 1.0) -> bool:
+        """Whether the latest step moved phi by much of its size, and by so many amplitudes."""
         row, scales = self.measure(), self.equation.scales
         size = max(row.phi_max - scales.centre, scales.centre - row.phi_min)
-        return (row.max_rate or 0) * self.now.dt > max(scales.amplitude, size / 2)
+        return (row.max_rate or 0) * self.now.dt > max(beyond * scales.amplitude, size / 2)
 
     def field_at(self, time: float) -> View:
         """This rank's block of the field, at a time within the latest step."""

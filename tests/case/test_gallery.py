@@ -20,7 +20,7 @@ def test_each_case_runs_on_a_corner_of_its_box_without_warnings(comm, shared_pat
     with Simulation(load_case(path, changes)) as simulation:
         first = simulation.measure()
         record = simulation.run(shared_path)
-        assert simulation.measure().energy < first.energy
+        assert simulation.measure().energy < first.energy or simulation.case.is_driven
     assert (record["status"], record["warnings"]) == ("finished", [])
 
 
@@ -35,6 +35,22 @@ def test_pfhub_1a_matches_the_published_free_energy(comm, shared_path):
     assert found == pytest.approx(list(published.values()), rel=0.015)
 
 
+@pytest.mark.slow
+def test_pfhub_1b_is_within_reach_of_two_uploads(comm):
+    """Both are from PFHub, and the first is by MOOSE."""
+    times = 1, 10, 20, 50, 100, 200, 500, 1000
+    first = 318.84, 301.58, 211.02, 168.71, 130.75, 111.45, 91.34, 74.41
+    second = 318.83, 298.43, 213.24, 169.87, 130.96, 111.24, 90.68, 74.97
+    with Simulation(load_case(CASES["pfhub-1b"])) as simulation:
+        rows = []
+        simulation.attach(lambda s: rows.append((s.time, s.measure().energy)))
+        simulation.advance()
+    found = np.interp(times, *np.transpose(rows))
+    assert found == pytest.approx(first, rel=0.025)
+    assert found == pytest.approx(second, rel=0.025)
+
+
+@pytest.mark.slow
 def test_pfhub_8a_matches_a_radial_solution(comm):
     with Simulation(load_case(CASES["pfhub-8a"])) as simulation:
         simulation.advance()

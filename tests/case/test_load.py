@@ -158,6 +158,10 @@ TABLES = {
     "semicolons": "r;J\r\n0;1,5\r\n0,25;0,5\r\n1;0\r\n;\r\n",
     "tabs": "# r\tJ\n0\t1.5\t\n0.25\t0.5\t\n1\t0\t\n",
     "Fortran": "  0.0D0   1.5D+00\n  2.5d-1  .5 % middle\n 1. 0",
+    "an index": ",r,J\n0,0,1.5\n1,0.25,0.5\n2,1,0\n",
+    "the other way round": "J;r (nm)\n1,5;0\n0,5;0,25\n0;1\n",
+    "percentages": "r;J\n0;150%\n0,25;50 %\n1;0%\n",
+    "facts above the header": "Run,7\n2024\nr,J\n0,1.5\n0.25,0.5\n1,0\n",
     "quoted": '"r","J"\n"0","1,5"\n"0,25","0,5"\n"1","0"\n',
 }
 
@@ -181,6 +185,10 @@ def test_kernel_tables(load, tmp_path, text, encoding):
         ("2,0\n1,1\n0,2", "r must increase"),
         ("0,1,2\n1,2,3\n", "two columns"),
         ("1,1\n0,2\n", "must increase"),
+        ("O.0,l.5\n1,1\n2,0", "line 1: 'O.0' is not a number"),
+        ("0\n1,1\n2,0", "line 1: has 1 values"),
+        ("r,J\n0 nm,n/a\n1,1\n2,0", "line 2: '0 nm' is not a number"),
+        (",J\n0,2\n1,1\n2,0", "besides the index"),
         ("0,1\n1,nan\n", "NaN"),
         ("r,J\n", "holds no numbers"),
     ],

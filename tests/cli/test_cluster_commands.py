@@ -7,7 +7,7 @@ import pytest
 from nch_mpi.errors import InputError
 from nch_mpi.spectral.compiler.processor import LANES
 from tests.cases import write_case
-from tests.launching import ROOT, nch
+from tests.launching import ROOT, nch, start_nch
 from tests.run.test_restart import checkpoints, flip_a_bit
 
 
@@ -19,7 +19,7 @@ def test_check_plans_a_huge_run_without_allocating_it(invoke):
     assert along_y * along_z == 8192
     # Five and a half arrays of modes, with 33 kx padded to whole vectors, and two of points.
     arrays = 5.5 * 16 * 32 * {4: 36, 8: 40}[LANES] * 4096 + 2 * 8 * 4096**3 / 8192
-    assert int(re.search(r"about (\d+) MB a rank", output)[1]) == round(250 + arrays / 1e6)
+    assert int(re.search(r"about (\d+) MB a rank", output)[1]) == round(300 + arrays / 1e6)
     assert "5 snapshots of 550 GB" in output
     assert "100,000 to t = 100" in output
 
@@ -73,8 +73,15 @@ def test_a_job_script_quotes_every_path_and_passes_shellcheck(invoke, tmp_path):
     script = invoke("job", case, *options, "--account", "phys", "--set", "model.epsilon=1 / 5")
     for line in "nodes=2", "ntasks-per-node=3", "cpus-per-task=4", "time=26:03:04", "account=phys":
         assert f"\n#SBATCH --{line}\n" in script
-    call = shlex.split(script[script.rindex("run_to_the_end") :])
-    assert call[1:] == [str(case), f"{tmp_path / name}_output", "--set=model.epsilon=1 / 5", "$@"]
+    call = shlex.split(script.partition('"$launcher" \\\n')[2])
+    assert call == [
+        str(case),
+        "--output",
+        f"{tmp_path / name}_output",
+        "--set",
+        "model.epsilon=1 / 5",
+        "$@",
+    ]
     subprocess.run(["shellcheck", "-S", "warning", "-"], input=script, text=True, check=True)
 
 
@@ -90,3 +97,17 @@ def test_a_job_script_quotes_every_path_and_passes_shellcheck(invoke, tmp_path):
 def test_job_refusals(invoke, tmp_path, options, message):
     with pytest.raises(InputError, match=message):
         invoke("job", write_case(tmp_path / "case.toml"), *options)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("limit", ["-v", "-d"])
+def test_under_any_ulimit_a_run_fits_or_is_refused_by_name(tmp_path, limit):
+    case = write_case(tmp_path / "c.toml", points=[2048, 2048], time={"end": 0.002, "dt": 0.001})
+    statuses = []
+    for megabytes in 400, 700, 1000, 1300, 2000:
+        wrapper = "sh", "-c", f'ulimit {limit} {1000 * megabytes}; exec "$@"', "-"
+        with start_nch("run", case, "-o", tmp_path / "out", "--overwrite", wrapper=wrapper) as job:
+            result = job.wait()
+        assert result.status == 0 or "`ulimit -v` or `ulimit -d`" in result.output, result.output
+        statuses.append(result.status)
+    assert (statuses[0], statuses[-1]) == (2, 0)

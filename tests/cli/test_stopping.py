@@ -1,8 +1,6 @@
 """Real signals, real kills and real disks, against jobs on real ranks."""
 
-import random
 import signal
-import subprocess
 import time
 from pathlib import Path
 
@@ -10,7 +8,8 @@ import psutil
 import pytest
 
 from tests.cases import assert_same_output, fingerprint, read_record, read_rows, write_case
-from tests.launching import IS_OPEN_MPI, nch, start_nch
+from tests.faults import can_mount, small_disk
+from tests.launching import nch, start_nch
 
 ENDLESS = {"end": 1e5, "dt": 0.001}
 
@@ -115,66 +114,11 @@ def test_a_second_job_is_refused_but_a_dead_one_blocks_nothing(tmp_path):
     assert [row["step"] for row in read_rows(folder)] == [*range(0, step + 1, 10)]
 
 
-@pytest.mark.skipif(not IS_OPEN_MPI, reason="slow; the other tests cover MPICH")
-def test_twenty_kills_at_random_moments_change_no_bit(tmp_path):
-    output = {"diagnostics_every": 2, "snapshot_times": {"every": 0.0135}}
-    tables = {"time": {"end": 1.5, "dt": 0.001}, "checkpoint": {"every_steps": 7}}
-    case = write_case(tmp_path / "case.toml", points=[128, 125], output=output, **tables)
-    folder, chance = tmp_path / "killed", random.Random(2022)
-    inside_writes = 0
-
-    def is_writing():
-        return any(folder.glob("*/.*.partial"))
-
-    for kill in range(35):
-        if kill >= 22 and inside_writes >= 3:  # A write may end before the kill arrives.
-            break
-        target = newest_checkpoint(folder) + chance.randrange(1, 30)
-        with start_nch("run", case, "--output", folder, ranks=2) as job:
-            job.wait_for(lambda: len(job.ranks()) == 2)
-            ranks = job.ranks()
-            if kill % 7 == 3:  # While it is winding the folder back to its checkpoint.
-                job.wait_for(lambda: "continuing" in job.output, pause=0.001)
-            else:
-                job.wait_for(lambda: newest_checkpoint(folder) >= target, pause=0.001)  # noqa: B023
-                time.sleep(chance.uniform(0, 0.03))
-                if kill % 2:
-                    job.wait_for(is_writing, pause=0)
-            chance.choice(ranks).kill()
-            assert job.wait().status not in (0, 75)
-        inside_writes += is_writing()
-    assert inside_writes >= 3
-
-    nch("run", case, "--output", folder, ranks=2)
-    nch("run", case, "--output", tmp_path / "unbroken", ranks=2)
-    assert_same_output(folder, tmp_path / "unbroken")
-
-
-class Disk:
-    """A real 4 MB file system, mounted in a namespace of its own."""
-
-    def __init__(self, shell, mount_point):
-        self._shell, self._mount_point = shell, mount_point
-        self.path = Path(f"/proc/{shell.pid}/root{mount_point}")
-
-    def mount(self, options):
-        print(
-            f"mount -t tmpfs -o {options} tmpfs '{self._mount_point}'; echo $?",
-            file=self._shell.stdin,
-            flush=True,
-        )
-        assert self._shell.stdout.readline() == "0\n"
-
-
 @pytest.fixture
 def disk(tmp_path):
-    if subprocess.run(["unshare", "-rm", "true"], capture_output=True).returncode:
+    if not can_mount():
         pytest.skip("needs mount namespaces")
-    (tmp_path / "disk").mkdir()
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-    with subprocess.Popen(["unshare", "-rm", "sh"], **pipes) as shell:
-        disk = Disk(shell, tmp_path / "disk")
-        disk.mount("size=4m")
+    with small_disk(tmp_path / "disk", "4m") as disk:
         yield disk
 
 

@@ -80,3 +80,29 @@ def test_drops_wrap_around_the_box_and_take_noise(comm):
     np.testing.assert_allclose(clean, 2 + np.tanh(depth / 0.1), atol=1e-14)
     noise = initial_field(comm, type="random", amplitude=0.01, seed=4)
     np.testing.assert_allclose(initial_field(comm, **shape, noise=0.01, seed=4), clean + noise)
+
+
+@pytest.mark.parametrize("points", [[300, 200], [40, 36, 30]], ids=str)
+def test_many_drops_are_the_nearest_of_them_all(comm, points):
+    random, box = np.random.default_rng(3), Box.of(small_case(points=points))
+    centres, radii = random.uniform(-1, 1, (60, len(points))), random.uniform(0.01, 0.1, 60)
+    drops = [
+        {"centre": c, "radius": r} for c, r in zip(centres.tolist(), radii.tolist(), strict=True)
+    ]
+    field = initial_field(
+        comm, points=points, type="drops", drops=drops, inside=1, outside=-1, width=0.01
+    )
+    depth = -np.inf
+    for centre, radius in zip(centres, radii, strict=True):
+        gaps = (abs(x - c) % n for x, c, n in zip(box.x, centre, box.lengths, strict=True))
+        squares = (np.minimum(gap, n - gap) ** 2 for gap, n in zip(gaps, box.lengths, strict=True))
+        depth = np.maximum(depth, radius - np.sqrt(sum(squares)))
+    np.testing.assert_allclose(field, np.tanh(depth / 0.01), rtol=0, atol=1e-12)
+
+
+def test_a_long_list_of_drops_is_not_copied_into_snapshots(run, shared_path):
+    drops = [{"centre": [n / 1000, 0], "radius": 0.1} for n in range(1000)]
+    record = run(small_case(initial={"type": "drops", "drops": drops}), shared_path)
+    assert len(record["case"]["initial"]["drops"]) == 1000
+    with h5py.File(shared_path / "snapshots/phi_000000.h5", locking=False) as file:
+        assert len(file.attrs["case"]) < 2000

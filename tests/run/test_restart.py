@@ -148,8 +148,8 @@ def test_a_finished_run_is_left_alone_or_extended(run, shared_path):
         ("kernel.symbol", {"kernel": {"delta": 0.2, "symbol": "exact"}}),
         ("grid.points", {"points": [20, 14]}),
         ("initial.seed", {"initial": {"type": "random", "mean": 0.1, "amplitude": 0.4}}),
-        ("scheme.a1", {"scheme": {"a1": 0}}),
-        ("time.dt", {"time": {"end": 0.03, "dt": 0.002}}),
+        ("model.source", {"model": {"epsilon": 0.15, "source": "x"}}),
+        ("scheme.a1.*would change nothing", {"scheme": {"a1": 0}}),
         ("time.end", {"time": {"end": 0.01, "dt": 0.001}}),
     ],
 )
@@ -161,16 +161,16 @@ def test_changed_physics_is_refused_by_its_key(run, shared_path, key, tables):
     assert fingerprint(shared_path) == before
 
 
-def test_only_the_future_of_a_schedule_may_change(run, shared_path):
+def test_the_future_of_a_schedule_changes_without_a_fresh_start(run, shared_path):
     def scheduled(end, until):
         return small_case(
             time={"end": end, "schedule": [{"until": until, "dt": 0.001}, {"dt": 0.005}]}
         )
 
-    run(scheduled(0.01, 0.5), shared_path)
-    with pytest.raises(InputError, match=r"time\.schedule"):
-        run(scheduled(0.03, 0.005), shared_path)
-    assert run(scheduled(0.03, 0.01), shared_path)["step"] == 14
+    run(scheduled(0.01, 0.5), shared_path / "a")
+    assert run(scheduled(0.03, 0.01), shared_path / "a")["step"] == 14
+    run(scheduled(0.03, 0.01), shared_path / "b")
+    assert np.array_equal(last_field(shared_path / "a"), last_field(shared_path / "b"))
 
 
 DAMAGE = {

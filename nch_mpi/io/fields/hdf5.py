@@ -9,6 +9,7 @@ import numpy as np
 
 from nch_mpi.io.fields.packing import Unpacker
 from nch_mpi.io.fields.stored import (
+    FEW_POINTS,
     Axis,
     StoredField,
     axes_from_neighbours,
@@ -37,6 +38,8 @@ class Hdf5Field(StoredField):
                 beside = {n: group[n] for n in group if axis_named(n) and _has_values(group[n])}
                 beside.pop(self.variable.rpartition("/")[2], None)
                 self.axes = axes_from_neighbours(self.shape, beside, "zyx") if beside else self.axes
+            if not dataset.chunks:
+                self.points_at_a_time = FEW_POINTS
             self._unpack = Unpacker(dataset.attrs, path)
             self.notes = self._unpack.notes
 

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from functools import partial
+from math import prod
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
@@ -16,7 +17,7 @@ from nch_mpi.io.fields.opening import open_field
 from nch_mpi.io.fields.orientation import Oriented
 from nch_mpi.model.initial import Initial
 from nch_mpi.model.settings import InputPath, Real
-from nch_mpi.parallel.blocks import Block, Reals, pieces, shape_of, shifted
+from nch_mpi.parallel.blocks import Block, Reals, ceiling, shifted, whole
 from nch_mpi.parallel.collective import on_root, together
 from nch_mpi.parallel.libraries import Comm
 from nch_mpi.spectral.grid import Grid
@@ -24,8 +25,7 @@ from nch_mpi.spectral.resample import resampled
 from nch_mpi.spectral.space import Space
 from nch_mpi.wording import format_shape
 
-_POINTS_AT_A_TIME = 1 << 22
-_MOST_PIECES_CHECKED = 32  # By `nch-mpi check`, which has one process.
+_MOST_POINTS_CHECKED = 1 << 27  # By `nch-mpi check`, which has one process.
 
 
 class Origin(NamedTuple):
@@ -121,21 +121,17 @@ def _read_together(field: Oriented, space: Space) -> Reals:
         return field.stored.read_together(space)
     values, block = space.layout.new_field(), space.layout.point_block
     with together(space.comm):
-        for piece in pieces(shape_of(block), _POINTS_AT_A_TIME):
+        for piece in field.pieces(block, values.size):
             values[piece] = field.read(shifted(piece, block))
     return values
 
 
 def _survey(field: Oriented, comm: Comm | None) -> tuple[int, list[str]]:
     """The checksum of the values, and their range in words."""
-    size = int(np.prod(field.shape))
-    blocks = list(
-        pieces(field.shape, min(_POINTS_AT_A_TIME, -(-size // (comm.size if comm else 1))))
-    )
+    size = prod(field.shape)
+    blocks = field.pieces(whole(field.shape), ceiling(size, comm.size if comm else 1))
     mine = (
-        blocks[comm.rank :: comm.size]
-        if comm
-        else blocks[:: -(-len(blocks) // _MOST_PIECES_CHECKED)]
+        blocks[comm.rank :: comm.size] if comm else blocks[:: ceiling(size, _MOST_POINTS_CHECKED)]
     )
     found = []
     with together(comm) if comm else nullcontext():

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from nch_mpi.errors import InputError
 from nch_mpi.io.fields.stored import (
+    FEW_POINTS,
     Axis,
     StoredField,
     axes_from_neighbours,
@@ -59,6 +60,7 @@ class NumpyField(StoredField):
             self._start = file.tell()
         self.axes = (Axis(),) * len(self.shape)
         if not member:
+            self.points_at_a_time = FEW_POINTS
             check_real(self.dtype, path)
 
     def __getitem__(self, part: Block) -> NDArray[Any]:

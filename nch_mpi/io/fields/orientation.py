@@ -9,7 +9,7 @@ import numpy as np
 from nch_mpi.errors import InputError
 from nch_mpi.io.fields.stored import Axis, StoredField
 from nch_mpi.io.matrix import is_count, is_evenly_spaced
-from nch_mpi.parallel.blocks import Block, Reals, shape_of
+from nch_mpi.parallel.blocks import Block, Reals, pieces, shape_of
 from nch_mpi.spectral.grid import Grid
 from nch_mpi.wording import format_shape
 
@@ -52,6 +52,12 @@ class Oriented:
         )
         falling = tuple(number for number, axis in enumerate(self._axes) if axis.is_falling)
         return np.array(np.flip(values.reshape(shape_of(block)), falling), float, order="C")
+
+    def pieces(self, block: Block, most: int) -> list[Block]:
+        """Parts of a block, as they follow each other in the file."""
+        order, most = np.argsort(self._sources), min(most, self.stored.points_at_a_time)
+        stored = pieces([shape_of(block)[axis] for axis in order], most)
+        return [tuple(piece[axis] for axis in np.argsort(order)) for piece in stored]
 
     def check_shape(self, resamples: bool) -> None:
         grid, shape = self._grid, self.shape

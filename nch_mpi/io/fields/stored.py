@@ -19,6 +19,9 @@ _AXIS_NAME = re.compile(
 _TIME_NAME = re.compile(r"(?:t|times?|step|frame)(?:[^a-z].*)?")
 
 
+FEW_POINTS = 1 << 16
+
+
 @dataclass(frozen=True)
 class Axis:
     name: str | None = None  # x, y, z or time, if the file says so.
@@ -35,6 +38,7 @@ class StoredField(ABC):
     axes: tuple[Axis, ...]
     variable: str | None = None
     notes: tuple[str, ...] = ()  # On how its values are taken.
+    points_at_a_time: int = 1 << 22  # Few will do where any part of the file is quick to reach.
     # The orders that its axes may have if they are not labelled, the likeliest first.
     usual_orders: tuple[str, ...] = ("zyx",)
 

@@ -1,0 +1,82 @@
+"""One job in a folder. tests/slurm/test_two_nodes.py tries it between nodes."""
+
+import fcntl
+import os
+import shutil
+import signal
+import subprocess
+import sys
+
+import pytest
+
+from nch_mpi import InputError
+from nch_mpi.io import heartbeat, lock
+from nch_mpi.io.folder import Folder
+from nch_mpi.io.lock import FolderLock
+from tests.cases import fingerprint, write_case
+from tests.cli.test_stopping import ENDLESS, is_stepping, newest_checkpoint
+from tests.faults import with_shim
+from tests.launching import nch, start_nch
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    monkeypatch.setattr(lock, "_WAIT_SECONDS", 0.1)
+    (tmp_path / "run").mkdir()
+    return Folder(tmp_path / "run")
+
+
+def test_the_lock_is_a_posix_one_and_leaves_nothing_behind(folder):
+    (first := FolderLock(folder)).acquire()
+    assert FolderLock(folder).is_held()
+    with pytest.raises(InputError, match="another job"):
+        FolderLock(folder).acquire()
+    script = f"import fcntl; fcntl.lockf(open({str(folder.lock_file)!r}, 'a'), 6)"
+    assert (
+        b"BlockingIOError"
+        in subprocess.run([sys.executable, "-c", script], capture_output=True).stderr
+    )
+    first.release()
+    assert fingerprint(folder.path) == {folder.lock_file: b""}
+    assert not FolderLock(folder).is_held()
+
+
+def test_a_job_of_the_first_release_is_respected(folder):
+    with folder.lock_file.open("a") as file:
+        fcntl.flock(file, fcntl.LOCK_EX)
+        with pytest.raises(InputError, match="another job"):
+            FolderLock(folder).acquire()
+
+
+def test_a_hard_linked_copy_of_a_running_folder_is_free_and_the_original_is_not(folder, tmp_path):
+    (first := FolderLock(folder)).acquire()
+    copy = Folder(shutil.copytree(folder.path, tmp_path / "copy", copy_function=os.link))
+    with pytest.raises(InputError, match="another job"):
+        FolderLock(folder).acquire()
+    (second := FolderLock(copy)).acquire()
+    for each in first, second:
+        each.check()
+        each.release()
+
+
+@pytest.mark.slow
+def test_a_job_that_stood_still_gives_way_to_the_one_that_took_over(tmp_path):
+    """Each has a host name of its own, and locks that the other does not meet."""
+    if subprocess.run(["unshare", "-ru", "true"], capture_output=True).returncode:
+        pytest.skip("needs namespaces")
+    case, folder = (
+        write_case(tmp_path / "c.toml", time=ENDLESS, checkpoint={"every_steps": 100}),
+        tmp_path / "out",
+    )
+    command, env = ("run", case, "-o", folder), with_shim(tmp_path, LOCAL_LOCKS=1)
+    elsewhere = "unshare", "-ru", "sh", "-c", 'hostname elsewhere; exec "$@"', "-"
+    with start_nch(*command, env=env, wrapper=elsewhere) as first:
+        first.wait_for(lambda: newest_checkpoint(folder))
+        assert "on elsewhere" in nch(*command, env=env, status=2)
+        first.process.send_signal(signal.SIGSTOP)
+        with start_nch(*command, env=env) as second:
+            second.wait_for(lambda: "continuing" in second.output and is_stepping(folder))
+            first.process.send_signal(signal.SIGCONT)
+            assert first.wait(3 * heartbeat.SILENCE_SECONDS).status == 1
+            (folder / "STOP").touch()
+            assert second.wait().status == 75

@@ -1,0 +1,75 @@
+"""Jobs on the real Slurm that tools/slurm provides."""
+
+import os
+import re
+import subprocess
+import time
+
+from tests.cases import assert_same_output, write_case
+from tests.cli.test_stopping import ENDLESS
+from tests.launching import ENVIRONMENT, nch
+from tests.soak import newest_sound_checkpoint
+
+SLOW = "--set", "time.dt=0.001"  # With adaptive steps, a small grid is done too soon.
+SHRUNK = "--nodes=1", "--ntasks-per-node=2"
+
+
+def slurm(*command, cwd=None, env=None):
+    environment = dict(os.environ) | ENVIRONMENT | (env or {})
+    options = {"env": environment, "cwd": cwd, "text": True, "timeout": 60}
+    return subprocess.check_output([*map(str, command)], **options).strip()
+
+
+class Batch:
+    def __init__(self, folder, *arguments, env=None):
+        self.folder = folder
+        self.id = slurm("sbatch", "--parsable", *arguments, cwd=folder, env=env)
+
+    @property
+    def log(self):
+        return "".join(path.read_text() for path in sorted(self.folder.glob("slurm-*.out")))
+
+    def show(self, key, task=""):
+        return re.findall(rf"\b{key}=(\S+)", slurm("scontrol", "show", "job", self.id + task))
+
+    def wait_for(self, condition):
+        deadline = time.monotonic() + 240
+        while not condition():
+            assert time.monotonic() < deadline, self.log
+            time.sleep(0.3)
+
+    def warn(self, task=""):
+        slurm("scancel", "--batch", "--signal=USR1", self.id + task)
+
+    def wait_to_end(self):
+        self.wait_for(lambda: not slurm("squeue", "--noheader", "--job", self.id))
+        return self.show("ExitCode")
+
+
+def edit(case, **keys):
+    text = case.read_text()
+    for key, value in keys.items():
+        text = re.sub(rf"(?m)^{key} = .*", f"{key} = {value}", text)
+    case.write_text(text)
+
+
+def written_job(site, *options, env=None, **tables):
+    case = write_case(site / "it's $HOME.toml", **{"time": ENDLESS} | tables)
+    nch("job", case, "--output", "out", "--script", "job.sh", *options, cwd=site)
+    return Batch(site, "job.sh", env=env)
+
+
+def assert_requeued_to_an_unbroken_end(job, case, output, *arguments, meanwhile=lambda: None):
+    """While the job waits, its end is brought near."""
+    job.wait_for(lambda: job.show("Restarts") == ["1"])
+    slurm("scontrol", "hold", job.id)
+    meanwhile()
+    job.wait_for(lambda: job.show("JobState") == ["PENDING"])
+    step, reached = newest_sound_checkpoint(output)
+    assert step > 0, job.log
+    case.write_text(re.sub(r"\bend = [\d.e+]+", f"end = {reached + 0.03:.3f}", case.read_text()))
+    slurm("scontrol", "release", job.id)
+    assert job.wait_to_end() == ["0:0"], job.log
+    assert re.search(r"(?s)continuing from.*finished at", job.log)
+    nch("run", case, "--output", job.folder / "unbroken", *arguments)
+    assert_same_output(output, job.folder / "unbroken")
