@@ -1,10 +1,13 @@
 """The manual is complete, its links lead somewhere, and its examples run."""
 
+import os
 import re
+import subprocess
 import tomllib
 
 import pytest
 
+import nch_mpi
 from nch_mpi import Simulation
 from nch_mpi.case.faults import kind_of, tables_in
 from nch_mpi.case.load import make_case
@@ -12,8 +15,9 @@ from nch_mpi.case.schema import Case
 from nch_mpi.cli.program import COMMANDS
 from nch_mpi.model.expression import _FUNCTIONS
 from nch_mpi.run.output import COLUMNS
+from nch_mpi.spectral.droplets import DROPLET_COLUMNS
 from tests.cases import read_record, small_case, tables
-from tests.launching import ROOT, python
+from tests.launching import ENVIRONMENT, ROOT, python
 
 PAGES = {path: path.read_text() for path in [ROOT / "README.md", *ROOT.glob("docs/*.md")]}
 CASE_FILE = PAGES[ROOT / "docs/case-file.md"]
@@ -53,8 +57,12 @@ def test_every_function_command_and_page_is_named():
 def test_every_column_and_key_of_the_record_is_described(comm, shared_path):
     with Simulation(small_case()) as simulation:
         simulation.run(shared_path)
-    outputs = PAGES[ROOT / "docs/outputs.md"]
-    assert [key for key in (*COLUMNS, *read_record(shared_path)) if f"`{key}`" not in outputs] == []
+    outputs = PAGES[ROOT / "docs/formats.md"]
+    assert [
+        key
+        for key in (*COLUMNS, *DROPLET_COLUMNS, *read_record(shared_path))
+        if f"`{key}`" not in outputs
+    ] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -79,3 +87,38 @@ def test_the_python_examples_run(tmp_path, ranks):
     script = "\n".join(examples("python", "".join(PAGES.values())))
     assert python("-c", script, ranks=ranks, cwd=tmp_path).count("finished after") == 1
     assert read_record(tmp_path / "side_0")["ranks"] == (2 if ranks else 1)
+
+
+# What is run in the place of a command that cannot be run as it stands.
+STAND_INS = {
+    "tools/test": "true",  # It is running now.
+    "module load": "true",  # The libraries are loaded already.
+    "pip install .": "true",  # tools/try-install does so, in an environment of its own.
+    "mpirun -n 2 nch-mpi reproduce": "mpirun -n 2 nch-mpi reproduce --walltime 00:00:05 || (($? == 75))",
+}
+
+
+def pages_with_commands():
+    for page, text in PAGES.items():
+        if script := "".join(examples("sh", text)):
+            needs_slurm = re.search(r"(?m)^s(batch|run) ", script)
+            marks = pytest.mark.slurm if needs_slurm else pytest.mark.slow
+            yield pytest.param(
+                script, id=page.name, marks=() if page.stem == "first-run" else marks
+            )
+
+
+@pytest.mark.parametrize("script", list(pages_with_commands()))
+def test_the_commands_of_each_page_run_in_order(tmp_path, script):
+    for command, stand_in in STAND_INS.items():
+        script = script.replace(command, stand_in)
+    script = script.replace("tools/", f"{ROOT}/tools/").replace(".venv/", f"{ROOT}/.venv/")
+    options = {"env": os.environ | ENVIRONMENT | {"SCRATCH": str(tmp_path)}, "cwd": tmp_path}
+    result = subprocess.run(
+        ["timeout", "400", "bash", "-ec", script], capture_output=True, text=True, **options
+    )
+    assert result.returncode == 0, result.stdout + result.stderr
+
+
+def test_the_citation_is_of_this_version():
+    assert f"\nversion: {nch_mpi.__version__}\n" in (ROOT / "CITATION.cff").read_text()

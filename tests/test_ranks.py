@@ -9,7 +9,9 @@ from tests.launching import python
 
 def run_collective_tests(ranks, *selection, **options):
     arguments = ["-m", "pytest", "-q", "-p", "no:cacheprovider", "-p", "no:xdist", "-s"]
-    output = python(*arguments, "-m", "collective and not slow", *selection, ranks=ranks, limit=900, **options)
+    output = python(
+        *arguments, "-m", "collective and not slow", *selection, ranks=ranks, limit=900, **options
+    )
     assert len(re.findall(r"\d+ passed", output)) == ranks, output
 
 

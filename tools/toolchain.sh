@@ -40,7 +40,7 @@ find_mpi() { mpi=$(mpi_libraries mpi.h 'MPI_Init(0, 0)'); }
 # Sets $hdf5 to the variables by which h5py's build finds it.
 # shellcheck disable=SC2034
 find_parallel_hdf5() {
-    local prefix name wrapper flags
+    local prefix name wrapper include library
     hdf5=() wrapper=$(command -v h5pcc || true)
     fits() {
         local found call='H5Pset_fapl_mpio(0, MPI_COMM_WORLD, MPI_INFO_NULL) + MPI_Init(0, 0)'
@@ -59,8 +59,10 @@ find_parallel_hdf5() {
     # Red Hat keeps it among each MPI's own files, which that MPI's module names.
     [[ ${MPI_INCLUDE:-} && ${MPI_LIB:-} ]] && fits_folders "$MPI_INCLUDE" "$MPI_LIB" && return
     for name in "hdf5-$(mpi_flavour)" hdf5-mpi; do
-        read -ra flags < <(pkg-config --cflags --libs "$name" 2>/dev/null) &&
-            fits "${flags[@]}" && hdf5=("HDF5_PKGCONFIG_NAME=$name") && return
+        # Only its folders, since Ubuntu's MPICH lists libraries that it does not install.
+        read -r include _ < <(pkg-config --cflags-only-I "$name" 2>/dev/null) &&
+            read -r library _ < <(pkg-config --libs-only-L "$name") &&
+            fits_folders "${include#-I}" "${library#-L}" && return
     done
     return 1
 }

@@ -107,7 +107,9 @@ class Launch:
         if now.number > 2 and solver.is_diverging(beyond=100):
             size = max(solver.measure().phi_max, -solver.measure().phi_min)
             if size >= self._outputs.history.largest_phi:
-                text = f"the field has blown up to {size:.1e} at step {now.number} (t = {now.time:g})"
+                text = (
+                    f"the field has blown up to {size:.1e} at step {now.number} (t = {now.time:g})"
+                )
                 raise with_cure(RunError(text), solver.case)
 
     def _votes(self) -> list[bool]:

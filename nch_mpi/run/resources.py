@@ -63,7 +63,7 @@ def _mode_bytes(grid: Grid) -> int:
 def _fields_of_terms(case: Case) -> int:
     """The most that a source, noise and a variable mobility hold at once."""
     model, is_implicit = case.model, bool(case.scheme.work_fields)
-    fields = bool(model.source) + is_implicit * case.is_driven
+    fields = 2 * bool(model.source) + is_implicit * case.is_driven
     fields += 2 * (case.is_driven and case.time.tolerance is not None)
     if model.has_variable_mobility:
         fields += (case.grid.dimension + 2) + 3 * is_implicit

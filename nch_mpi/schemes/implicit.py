@@ -46,7 +46,7 @@ class Implicit(Integrator):
         *(f"previous_{n}" for n in (2, 3, 4)),
     )
     rings: ClassVar[bool] = False
-    work_fields: ClassVar[int] = 5
+    work_fields: ClassVar[int] = 10
 
     def step(self, equation: Equation, levels: tuple[Level, ...], step: Step) -> Trial:
         history = [level.modes for level in levels]

@@ -79,20 +79,25 @@ def test_what_is_written_never_changes_the_solution(run, shared_path):
 
 @pytest.mark.one_rank
 @pytest.mark.parametrize("points", [[4], [4, 6], [4, 6, 8]], ids=str)
-def test_vtk_finds_each_value_at_its_own_point(run, shared_path, points):
+@pytest.mark.parametrize(
+    ("name", "precision"), [("snapshots.xdmf", "double"), ("snapshots_visit.xmf", "single")]
+)
+def test_vtk_finds_each_value_at_its_own_point(run, shared_path, points, name, precision):
     from vtkmodules.util.numpy_support import vtk_to_numpy
     from vtkmodules.vtkIOXdmf2 import vtkXdmfReader
 
     formula = " + ".join(["0.001*x", "0.01*y", "0.1*z"][: len(points)])
     initial = {"type": "expression", "expression": formula}
     run(
-        small_case(points=points, initial=initial, output={"snapshot_times": [0]}),
+        small_case(
+            points=points, initial=initial, output={"snapshot_times": [0], "precision": precision}
+        ),
         shared_path / "a",
     )
     folder = (shared_path / "a").rename(shared_path / "moved & <renamed>")
 
     reader = vtkXdmfReader()
-    reader.SetFileName(str(folder / "snapshots.xdmf"))
+    reader.SetFileName(str(folder / name))
     reader.UpdateInformation()
     assert reader.GetOutputInformation(0).Get(reader.GetExecutive().TIME_STEPS()) == (0, 0.02)
     reader.UpdateTimeStep(0.0)
@@ -100,8 +105,10 @@ def test_vtk_finds_each_value_at_its_own_point(run, shared_path, points):
     assert image.GetDimensions() == (*points, 1, 1)[:3]
     places = np.array([image.GetPoint(i) for i in range(image.GetNumberOfPoints())])
     values = vtk_to_numpy(image.GetPointData().GetArray("phi"))
-    assert values.dtype == np.float64
-    np.testing.assert_allclose(1000 * values, places @ [1, 10, 100], atol=1e-12)
+    assert values.dtype == precision
+    np.testing.assert_allclose(
+        1000 * values, places @ [1, 10, 100], atol=1e-12 if precision == "double" else 2e-5
+    )
 
 
 def test_a_blow_up_gives_its_step_and_leaves_earlier_output(run, shared_path):

@@ -4,16 +4,9 @@ import pytest
 
 from nch_mpi.case.parallel import ENGINES
 from tests.cases import SMOOTH, field_of, finish, orders, small_case, square
-from tests.launching import ROOT
 from tests.reference import Box
 from tests.schemes.etd2 import Etd2
 from tests.schemes.test_stepper import count_transforms
-
-
-def test_the_architecture_page_shows_this_very_file():
-    text = (ROOT / "tests/schemes/etd2.py").read_text()
-    assert text.count("\n") < 60
-    assert f"```python\n{text}```" in (ROOT / "docs/architecture.md").read_text()
 
 
 @pytest.mark.parametrize("engine", ENGINES)

@@ -1,6 +1,7 @@
 """Chains of jobs across two nodes. Each that goes on must end with an unbroken run's bits."""
 
 import os
+import shutil
 import subprocess
 import time
 from contextlib import suppress
@@ -127,6 +128,8 @@ def test_a_node_dies_during_a_checkpoint(site):
     )
 
     def repair():
+        for leftover in (HOME / "spool.node2").iterdir():  # As a new start of the machine would.
+            shutil.rmtree(leftover) if leftover.is_dir() else leftover.unlink()
         subprocess.run([HOME / "on", "node2", "slurmd", "-c", "-N", "node2"], check=True)
         job.wait_for(lambda: slurm("sinfo", "--noheader", "--format=%t") == "idle")
 

@@ -37,11 +37,13 @@ def run_arguments(folder: str, shape: list[int], steps: int) -> list[object]:
     return ["run", CASES["paper-schedule"], "--output", folder, *(f"--set={s}" for s in settings)]
 
 
-def peak_bytes(shape: list[int], ranks: int) -> int:
+def peak_bytes(shape: list[int], ranks: int, *more: str) -> int:
     """Of the fullest rank, through set-up, diagnostics, a snapshot, a checkpoint and a restart."""
     with tempfile.TemporaryDirectory(dir=".") as folder:
         program = "mpirun", "-n", ranks, sys.executable, "-c", REPORT_PEAK
-        output = "".join(launch(*program, *run_arguments(folder, shape, n))[1] for n in (3, 5))
+        output = "".join(
+            launch(*program, *run_arguments(folder, shape, n), *more)[1] for n in (3, 5)
+        )
     assert "continuing from" in output
     return 1024 * max(map(int, re.findall(r"peak (\d+)", output)))
 

@@ -1,0 +1,43 @@
+"""Each feature's peak memory on one rank, beside what `check` says. It starts its own ranks."""
+
+import re
+import sys
+from math import prod
+
+from tools.benchmarks.launches import launch, peak_bytes, run_arguments
+
+MOBILITY, NOISE = "model.mobility=1-phi^2", "model.thermal_energy=1e-9"
+FEATURES = {
+    "plain": [],
+    "walls": ["grid.boundary=no-flux"],
+    "walls, compact kernel": ["grid.boundary=no-flux", "kernel={type='compact', delta=0.1}"],
+    "noise": [NOISE],
+    "source": ["model.source=sin(x)*t"],
+    "droplets": ["output.droplets=true"],
+    "mobility": [MOBILITY],
+    "mobility, noise": [MOBILITY, NOISE],
+    "implicit": ["scheme={name='implicit'}"],
+    "implicit, mobility": ["scheme={name='implicit'}", MOBILITY],
+}
+
+
+def main(size: str = "2048^2") -> None:
+    points, dimension = map(int, size.split("^"))
+    shape, floor = [points] * dimension, peak_bytes([32, 32], 1)
+    print(f"a tiny run: {floor / 1e6:.0f} MB\n")
+    print("| feature | peak, MB | check, MB | bytes a point |\n" + "| --- " * 4 + "|")
+    for name, settings in FEATURES.items():
+        # A faint field, which the implicit scheme solves in few iterations.
+        more = [f"--set={each}" for each in ("initial.amplitude=1e-6", *settings)]
+        _, case, _, _, *usual = run_arguments("", shape, 5)
+        plan = launch("nch-mpi", "check", case, *usual, *more)[1]
+        number, unit = re.search(r"about (\S+) (.)B a rank", plan).groups()
+        peak, estimate = peak_bytes(shape, 1, *more), float(number) * {"M": 1, "G": 1000}[unit]
+        print(
+            f"| {name} | {peak / 1e6:.0f} | {estimate:.0f} | {(peak - floor) / prod(shape):.0f} |",
+            flush=True,
+        )
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
