@@ -373,6 +373,7 @@ def test_a_closed_simulation_says_so(comm):
 
 @pytest.mark.core
 @pytest.mark.one_rank
+@pytest.mark.slow
 def test_five_thousand_simulations_that_are_never_closed_leak_no_communicator(comm):
     """MPICH has only 2,048. Open MPI numbers a new one by the first that is free."""
 

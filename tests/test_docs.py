@@ -94,7 +94,7 @@ STAND_INS = {
     "tools/test": "true",  # It is running now.
     "module load": "true",  # The libraries are loaded already.
     "pip install .": "true",  # tools/try-install does so, in an environment of its own.
-    "mpirun -n 2 nch-mpi reproduce": "mpirun -n 2 nch-mpi reproduce --walltime 00:00:05 || (($? == 75))",
+    "nch-mpi reproduce": "nch-mpi reproduce --walltime 00:00:05 || (($? == 75))",
 }
 
 

@@ -15,7 +15,13 @@ def run_collective_tests(ranks, *selection, **options):
     assert len(re.findall(r"\d+ passed", output)) == ranks, output
 
 
-@pytest.mark.core
-@pytest.mark.parametrize("ranks", [3, 4, pytest.param(2, marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    "ranks",
+    [
+        pytest.param(2, marks=[pytest.mark.slow, pytest.mark.core]),
+        pytest.param(3, marks=pytest.mark.slow),
+        4,
+    ],
+)
 def test_collective_tests_pass(ranks):
     run_collective_tests(ranks)

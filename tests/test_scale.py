@@ -118,7 +118,7 @@ def test_huge_blocks_are_cut_into_pieces_that_cover_them():
 def test_offsets_fit_mpis_counts_up_to_the_stated_limit():
     ranks, width = 1024, 8  # The width that is padded most.
     height = MAX_MODES_PER_RANK // width // ranks
-    route = slab_routes(5, [height] * ranks, [width] * ranks).outer
+    route = slab_routes(5, [height] * ranks, [width] * ranks, complex).outer
     assert end_of(route.near) > 2**31  # The workspace is larger than MPI could count,
     assert end_of(route.far) < 2**31  # but each side is addressed from its own start.
     assert end_of(route.near) - route.near[0].offset < 2**31

@@ -34,35 +34,48 @@ def run_in_folder(
     observers: Sequence[Observer] = (),
 ) -> Record:
     """Collective. Nothing in the folder changes until all input has been accepted."""
-    comm, case, folder = solver.comm, solver.case, Folder(path)
-    lock = FolderLock(folder)
+    lock = FolderLock(folder := Folder(path))
     try:
-        contents = on_root(comm, lambda: _look(folder, lock, solver, overwrite))
-        checkpoint, changes, damaged = None, list[str](), dict[Path, str]()
-        if contents.checkpoints:
-            checkpoint, changes, damaged = restore_newest(solver, folder, contents.checkpoints)
-        if stored := checkpoint.state if checkpoint else contents.record:
-            check_initial_file(solver, folder, stored.get("initial_file"))
-        if contents.record and contents.is_finished(case) and (solver.finished or not checkpoint):
-            log(comm).info("the run in %s is already finished, at t = %g", path, case.time.end)
-            if not checkpoint:
-                restore_last(solver, folder, contents.record)
-            return contents.record
-        if checkpoint is None:
-            solver.start()
-        on_root(comm, lambda: _take_over(folder, lock, contents, overwrite, damaged))
-
-        _announce(solver, damaged)
-        if checkpoint:
-            log(comm).info("continuing from %s, t = %g", checkpoint.path, solver.now.time)
-        for change in changes:
-            log(comm).info("changed from here on: %s", change)
-        launch = Launch(solver, folder, lock, checkpoint.state if checkpoint else None, deadline)
-        record = launch.run(observers)
-        log(comm).info("%s", summarise(record, path))
-        return record
+        record = _run(solver, folder, lock, overwrite, deadline, observers)
     finally:
         lock.release()
+    solver.comm.Barrier()  # So that the folder is free, whichever rank turns to it next.
+    return record
+
+
+def _run(
+    solver: Solver,
+    folder: Folder,
+    lock: FolderLock,
+    overwrite: bool,
+    deadline: float,
+    observers: Sequence[Observer],
+) -> Record:
+    comm, case, path = solver.comm, solver.case, folder.path
+    contents = on_root(comm, lambda: _look(folder, lock, solver, overwrite))
+    checkpoint, changes, damaged = None, list[str](), dict[Path, str]()
+    if contents.checkpoints:
+        checkpoint, changes, damaged = restore_newest(solver, folder, contents.checkpoints)
+    if stored := checkpoint.state if checkpoint else contents.record:
+        check_initial_file(solver, folder, stored.get("initial_file"))
+    if contents.record and contents.is_finished(case) and (solver.finished or not checkpoint):
+        log(comm).info("the run in %s is already finished, at t = %g", path, case.time.end)
+        if not checkpoint:
+            restore_last(solver, folder, contents.record)
+        return contents.record
+    if checkpoint is None:
+        solver.start()
+    on_root(comm, lambda: _take_over(folder, lock, contents, overwrite, damaged))
+
+    _announce(solver, damaged)
+    if checkpoint:
+        log(comm).info("continuing from %s, t = %g", checkpoint.path, solver.now.time)
+    for change in changes:
+        log(comm).info("changed from here on: %s", change)
+    launch = Launch(solver, folder, lock, checkpoint.state if checkpoint else None, deadline)
+    record = launch.run(observers)
+    log(comm).info("%s", summarise(record, path))
+    return record
 
 
 def _look(folder: Folder, lock: FolderLock, solver: Solver, overwrite: bool) -> Contents:

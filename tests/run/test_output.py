@@ -118,7 +118,7 @@ def test_a_blow_up_gives_its_step_and_leaves_earlier_output(run, shared_path):
         time={"end": 100, "dt": 1},
         checkpoint={"every_steps": 1},
     )
-    with pytest.raises(RunError, match=r"not finite at step \d+ .*smaller time\.dt"):
+    with pytest.raises(RunError, match=r"not finite at step \d+ .*Try time\.tolerance"):
         run(case, shared_path)
     assert read_record(shared_path)["status"] == "failed"
     assert read_rows(shared_path)[0]["step"] == 0

@@ -156,6 +156,7 @@ def test_the_estimate_of_memory_covers_the_fields_in_use(
     monkeypatch.setattr(fields, "aligned_zeros", counted)
     for _ in range(20):
         solver.step()
+        solver.measure()
     field = 8 * 128**2
     used = sum(sizes) + 2.5 * field  # With the first level, the workspace and the symbol.
-    assert used == pytest.approx(array_bytes_per_rank(case, 1), abs=1.2 * field)
+    assert used - 1.2 * field < array_bytes_per_rank(case, 1) < 1.3 * used

@@ -61,9 +61,9 @@ def count_transforms(solver):
     engine, reads = solver.space.engine, []
     run = engine.run
 
-    def counting(side, sweep, does_read, does_write):
+    def counting(side, sweep, does_read, does_write, *more):
         reads.extend([side] * does_read)
-        run(side, sweep, does_read, does_write)
+        run(side, sweep, does_read, does_write, *more)
 
     engine.run = counting
     return reads

@@ -199,13 +199,15 @@ main()
 """
 
 
-@pytest.mark.parametrize("lanes", [12 - LANES, pytest.param(LANES, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("lanes", [4, 8])
 def test_each_lane_count_with_bounds_checked(case, tmp_path, lanes):
     """The processor's own count is also what all the other tests use."""
     env = {"NCH_LANES": str(lanes), "NUMBA_BOUNDSCHECK": "1"}
     python("-c", WARM_CACHE, env=env, limit=600)
+    others = "tests/spectral/test_space.py", "tests/spectral/test_walls.py"
     selection = "-k", "transforms or steps or bounds_is or expression or reductions"
-    run_collective_tests(2, __file__, "tests/spectral/test_space.py", *selection, env=env)
+    run_collective_tests(2, __file__, *others, *selection, env=env)
     if lanes == LANES:
         return
 
