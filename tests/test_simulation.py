@@ -19,8 +19,8 @@ def test_the_public_names_are_these():
         == "Case InputError RunError Simulation load_case make_case open_run"
     )
     assert " ".join(name for name in dir(Simulation) if not name.startswith("_")) == (
-        "advance attach block case change chemical_potential close coordinates droplets field finished "
-        "gather is_root measure plot run set_field step steps time"
+        "advance attach block case change chemical_potential close coordinates droplets field "
+        "finished gather is_root measure plot run set_field step steps time"
     )
 
 

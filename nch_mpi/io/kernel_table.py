@@ -10,6 +10,7 @@ from nch_mpi.errors import InputError
 from nch_mpi.io.matrix import TextTable, is_count
 
 _RADIUS = re.compile(r"(r|radius|dist|distance|x)(?![a-z])", re.IGNORECASE)
+_KERNEL = re.compile(r"(j|kernel|values?)(?![a-z_])", re.IGNORECASE)
 _INDEX = re.compile(r"(|i|n|no\.?|nr\.?|id|idx|index|row|unnamed: 0)", re.IGNORECASE)
 
 
@@ -23,6 +24,11 @@ def read_profile(path: Path, most_rows: int) -> tuple[list[float], list[float]]:
     is_index = _INDEX.fullmatch(names[0]) or (table.width == 3 and _RADIUS.match(names[1]))
     if is_index and table.width > 1 and (is_count(columns[0]) or not names[0]):
         columns, names = columns[1:], names[1:]
+    radii, values = (
+        [n for n, name in enumerate(names) if p.match(name)] for p in (_RADIUS, _KERNEL)
+    )
+    if len(radii) == len(values) == 1:
+        return columns[radii[0]].tolist(), columns[values[0]].tolist()
     if len(columns) != 2:
         besides = " besides the index that numbers its rows" * (len(columns) < table.width)
         if len(columns) == 3 and is_count(columns[0]):

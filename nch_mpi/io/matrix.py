@@ -40,14 +40,23 @@ class TextTable:
         check_is_text(path, head, self._encoding)
         sample = list(islice(self._lines(), _SAMPLE_LINES))
         self._separator, self.width = _form(sample)
-        rows = [cells.split(line.text, self._separator) for line in sample]
+        self._remarks = _remarks(
+            [cells.split(line.text, self._separator) for line in sample], self.width
+        )
+        self.width -= len(self._remarks)
+        rows = [self._cells(line) for line in sample]
         self._mark = cells.decimal_mark([cell for row in rows for cell in row[:100]])
         start = self._first_row(rows)
         if start == len(rows):
             raise InputError(f"{path} holds no numbers")
 
         self.corner, self.labels = "", None
-        if may_have_labels and (labels := self._labels(rows[start:])) is not None:
+        has_header = start and len(rows[start - 1]) == self.width
+        if (
+            may_have_labels
+            and not has_header
+            and (labels := self._labels(rows[start:])) is not None
+        ):
             self.corner, self.labels = rows[start][0] * (len(rows[start]) > len(labels)), labels
             start += 1
         self._first_line = sample[start].number
@@ -76,6 +85,12 @@ class TextTable:
         except OSError as error:
             raise InputError(f"cannot read {self.path}: {error.strerror}") from None
 
+    def _cells(self, line: Line) -> list[str]:
+        row = cells.split(line.text, self._separator)
+        if self._remarks and len(row) == self.width + len(self._remarks):
+            return [cell for number, cell in enumerate(row) if number not in self._remarks]
+        return row
+
     def _first_row(self, rows: list[list[str]]) -> int:
         """A row that may be a spoilt one of numbers is never taken for a title, unless a header
         follows it."""
@@ -98,7 +113,7 @@ class TextTable:
         labels = first[1:] if has_corner else first
         if len(rows) > 1 and len(labels) == self.width - 1 > 1 and _are_numbers(labels):
             values = np.array([cells.number(label, self._mark) for label in labels])
-            return values if is_evenly_spaced(values) else None
+            return values if first[0] in ("x", "y") or is_evenly_spaced(values) else None
         return None
 
     def _names(self, sample: list[Line], rows: list[list[str]], start: int) -> list[str] | None:
@@ -116,7 +131,7 @@ class TextTable:
         return None
 
     def _numbers(self, line: Line) -> Reals:
-        row = cells.split(line.text, self._separator)
+        row = self._cells(line)
         where = f"{self.path}, line {line.number}"
         if len(row) == self.width and self._mark == "." and "_" not in line.text:
             with suppress(ValueError):
@@ -152,6 +167,17 @@ def _form(sample: list[Line]) -> tuple[str | None, int]:
         if cells.looks_like_number(row[0]):
             forms.append((separator, len(row)))
     return max(forms, key=forms.count, default=(None, 0))
+
+
+def _remarks(rows: list[list[str]], width: int) -> set[int]:
+    """The columns that hold words in every row of numbers, as a column of notes does."""
+    data = [row for row in rows if len(row) == width and cells.number(row[0]) is not None]
+    columns = enumerate(zip(*data, strict=True)) if len(data) > 1 else ()
+    return {
+        n
+        for n, column in columns
+        if not any(map(cells.looks_like_number, column)) and not _are_numbers(list(column))
+    }
 
 
 def _are_numbers(row: list[str]) -> bool:

@@ -160,6 +160,7 @@ TABLES = {
     "Fortran": "  0.0D0   1.5D+00\n  2.5d-1  .5 % middle\n 1. 0",
     "an index": ",r,J\n0,0,1.5\n1,0.25,0.5\n2,1,0\n",
     "the other way round": "J;r (nm)\n1,5;0\n0,5;0,25\n0;1\n",
+    "more columns": "r,note,error,J\n0,ok,0.1,1.5\n0.25,ok,0.1,0.5\n1,guessed,0,0\n",
     "percentages": "r;J\n0;150%\n0,25;50 %\n1;0%\n",
     "facts above the header": "Run,7\n2024\nr,J\n0,1.5\n0.25,0.5\n1,0\n",
     "quoted": '"r","J"\n"0","1,5"\n"0,25","0,5"\n"1","0"\n',

@@ -8,6 +8,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
+from scipy import fft
 
 from nch_mpi import Simulation, load_case, open_run
 from nch_mpi.io.checkpoint import Checkpoint
@@ -17,6 +18,7 @@ from tests.launching import python
 from tests.reference import Box, evolve
 
 VERSION_1 = Path(__file__).parent / "version_1"
+VERSION_2 = Path(__file__).parent / "version_2"
 
 
 @pytest.mark.parametrize("name", ["fixed", "adaptive"])
@@ -71,3 +73,36 @@ def test_a_run_goes_on_with_the_stabilisers_that_it_stored(comm, shared_path):
             return s.run(shared_path)["case"]["scheme"]["a1"]
 
     assert run(0.001, a1=10) == run(0.002) == 10
+
+
+@pytest.mark.parametrize("name", ["walls", "implicit"])
+def test_a_run_of_version_2_goes_on_as_if_unbroken(comm, shared_path, name):
+    on_root(comm, lambda: shutil.copytree(VERSION_2 / name, shared_path / name))
+    stored, case = (
+        open_run(VERSION_2 / name),
+        load_case(VERSION_2 / f"{name}.toml", {"time.end": 0.01}),
+    )
+    with Simulation(case) as continued, Simulation(case) as unbroken:
+        assert continued.run(shared_path / name)["launch_steps"] == 10 - stored.record["step"]
+        unbroken.advance()
+        np.testing.assert_allclose(continued.field(), unbroken.field(), rtol=0, atol=1e-10)
+    counts = stored.droplets["count"]
+    np.testing.assert_array_equal(
+        open_run(shared_path / name).droplets["count"][: len(counts)], counts
+    )
+
+
+def test_checkpoints_with_walls_are_laid_out_as_documented():
+    for name, round_off in ("walls", 1e-7), ("implicit", 1e-15):
+        (path,) = (VERSION_2 / name).glob("checkpoints/*.h5")
+        Checkpoint.open(path).verify()
+        phi = open_run(VERSION_2 / name).snapshots[-1][...].astype(float)
+        modes = fft.dct(phi, 2, norm="forward")
+        modes = (
+            fft.dct(modes, 2, axis=0, norm="forward")
+            if name == "walls"
+            else fft.rfftn(modes, axes=(0, 1), norm="forward")
+        )
+        with h5py.File(path, locking=False) as file:
+            assert (file.attrs["format_version"], file["current"].dtype) == (2, modes.dtype)
+            np.testing.assert_allclose(file["current"], np.moveaxis(modes, 0, -1), atol=round_off)
