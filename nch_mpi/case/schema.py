@@ -9,10 +9,12 @@ from nch_mpi.case.kinds import AnyInitial, AnyKernel, AnyPotential, AnyScheme
 from nch_mpi.case.output import Output
 from nch_mpi.case.parallel import Parallel
 from nch_mpi.model.coefficients import Model
+from nch_mpi.model.conditions import Conditions
 from nch_mpi.model.potentials.double_well import DoubleWell
 from nch_mpi.model.potentials.formula import FormulaPotential
 from nch_mpi.model.scales import Scales
 from nch_mpi.model.settings import Count, CountList, Positive, RealList, Table, one_or_several
+from nch_mpi.parallel.libraries import Comm
 from nch_mpi.schemes.cn2 import CrankNicolson
 from nch_mpi.schemes.timing import Timing
 from nch_mpi.spectral.grid import AXES, Boundary, Grid
@@ -119,6 +121,12 @@ class Case(Table):
     def at(self, time: float) -> Self:
         """The same, with the potential's curvature, and so the scales, of that time."""
         return self.model_copy(update={"potential": self.potential.at(time)})
+
+    def conditions(self, comm: Comm | None) -> Conditions:
+        """For the potential at its deepest, if it changes."""
+        potentials = map(self.potential.at, self.time.moments(50))
+        deepest = min(potentials, key=lambda potential: potential.curvature[0])
+        return Conditions(self.model, deepest, self.kernel.survey(self.grid, comm))
 
     def resolved(self, earlier: Self | None = None) -> Self:
         """The same case, with the defaults that depend on other tables filled in.

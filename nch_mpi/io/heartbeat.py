@@ -51,7 +51,7 @@ class Heartbeat:
 
     def start(self) -> bool:
         """Returns False if another job was quicker."""
-        if self._dead is not None and self._read() == self._dead:
+        if self._path.is_symlink() or (self._dead is not None and self._read() == self._dead):
             self._path.unlink(missing_ok=True)
         try:
             self._path.touch(exist_ok=False)  # Atomic on every shared file system.

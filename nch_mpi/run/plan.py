@@ -22,7 +22,7 @@ def describe_plan(case: Case, ranks: int) -> tuple[dict[str, str], list[str]]:
     memory = resources.bytes_per_rank(case, ranks)
     check_countable(grid, process_grid)
     origin = case.initial.origin(grid, None) if isinstance(case.initial, FromFile) else None
-    conditions = Conditions(case.model, case.potential, case.kernel.survey(grid, None))
+    conditions = case.conditions(None)
     steps = FixedClock(case.time).steps_to(case.time.end)  # Zero for adaptive steps.
     split = (f"{n} along {a}" for n, a in zip(process_grid[::-1], "yz", strict=False))
     sent, messages = resources.traffic_per_step(grid, process_grid, resources.is_on_lanes(case))

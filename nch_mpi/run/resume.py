@@ -83,7 +83,12 @@ def check_initial_file(solver: Solver, folder: Folder, stored: dict[str, Any] | 
     solver.initial_origin = Origin(**stored) if stored else None
     if not (isinstance(initial, FromFile) and on_root(solver.comm, initial.path.exists)):
         return
-    found = solver.read_initial_origin()
+    try:
+        found = solver.read_initial_origin()
+    except InputError:
+        if stored:
+            raise
+        return  # A run of format version 1 has no checksum, and may have read its file otherwise.
     if stored and found and found.checksum != stored["checksum"]:
         raise _another_run(folder, [f"the values in the initial file {initial.path} have changed"])
     solver.initial_origin = found

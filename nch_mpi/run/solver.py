@@ -12,7 +12,6 @@ from nch_mpi.errors import InputError, RunError
 from nch_mpi.io.checkpoint import Checkpoint
 from nch_mpi.io.distributed import Storage
 from nch_mpi.io.fields.initial import FromFile, Origin
-from nch_mpi.model.conditions import Conditions
 from nch_mpi.model.equation import Equation, Level
 from nch_mpi.parallel.blocks import Reals
 from nch_mpi.parallel.collective import log, on_root
@@ -45,10 +44,9 @@ class Solver:
         self.comm = comm = self.space.comm
         self.storage = Storage(comm, case.parallel.hdf5 == "auto", dict(case.parallel.io_hints))
 
-        survey = case.kernel.survey(case.grid, comm)
-        self.conditions = Conditions(case.model, case.potential, survey)
+        self.conditions = case.conditions(comm)
         self.equation = Equation(case.model, case.kernel, case.potential, self.space)
-        interaction = case.model.epsilon**2 * survey.integral
+        interaction = case.model.epsilon**2 * self.conditions.survey.integral
         self._diagnostics = Diagnostics(self.equation, interaction)
         self.watch = Watch(self.equation, self.conditions)
         self.initial_origin: Origin | None = None  # If the initial field is from a file.

@@ -8,6 +8,7 @@ from mpi4py import MPI
 from scipy import stats
 
 from nch_mpi import InputError
+from nch_mpi.analysis.converge import TimeStudy, converge
 from nch_mpi.case.parallel import Parallel
 from nch_mpi.spectral.grid import Grid
 from nch_mpi.spectral.white_noise import Key, WhiteNoise, philox
@@ -152,3 +153,10 @@ def test_steps_that_are_far_too_long_are_still_warned_of(solver_for):
 def test_error_control_is_refused_with_the_reason():
     with pytest.raises(InputError, match=r"time.tolerance.*model.thermal_energy.*noise"):
         small_case(model={"epsilon": 0.1, "thermal_energy": KT}, time={"end": 1, "tolerance": 1e-3})
+
+
+@pytest.mark.one_rank
+def test_a_study_of_convergence_is_refused_with_the_reason(comm, shared_path):
+    study = TimeStudy(small_case(model={"epsilon": 0.15, "thermal_energy": KT}), 2)
+    with pytest.raises(InputError, match=r"model.thermal_energy.*other noise"):
+        converge(study, shared_path, comm)

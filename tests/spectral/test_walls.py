@@ -16,7 +16,8 @@ from nch_mpi.spectral.engines.ducc import engine as ducc
 from nch_mpi.spectral.engines.lanes import exchange
 from nch_mpi.spectral.grid import Grid
 from nch_mpi.spectral.process_grid import candidates
-from tests.cases import field_of, finish, pencils, small_case, tables
+from tests.cases import SMOOTH, field_of, finish, pencils, small_case, tables, write_case
+from tests.launching import nch
 from tests.reference import Box, evolve
 
 BOUNDARIES = [
@@ -270,3 +271,11 @@ def test_a_boundary_is_one_word_or_one_for_each_axis():
     for boundary, message in (["no-flux"], "a list of 2"), ("neumann", "'periodic' or 'no-flux'"):
         with pytest.raises(InputError, match=f"grid.boundary.*{message}"):
             walled(boundary, [8, 8])
+
+
+@pytest.mark.slow
+def test_the_other_commands_take_walls(tmp_path):
+    grid = tables(points=[16, 12])["grid"] | {"boundary": ["no-flux", "periodic"]}
+    case = write_case(tmp_path / "case.toml", grid=grid, initial=SMOOTH)
+    assert "pfft" in nch("bench", case, ranks=2)
+    assert "order" in nch("converge", case, "--in", "space", "--levels", 2, cwd=tmp_path)

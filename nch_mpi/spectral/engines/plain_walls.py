@@ -17,7 +17,8 @@ class PlainWallsEngine(Engine):
 
     def __init__(self, layout: Decomposition, threads: int = 1) -> None:
         super().__init__(layout, threads, natural_packings(layout, lanes=1))
-        self._held: NDArray[Any] = layout.new_field()
+        self._points = layout.new_field()
+        self._modes = layout.new_modes().reshape(self.packings["modes"].shape)
 
     def exchange_only(self) -> None:
         values = np.zeros((*self.layout.local_shape[:-1], self.layout.grid.mode_counts[0]))
@@ -25,24 +26,20 @@ class PlainWallsEngine(Engine):
             self._exchange(self._exchange(values, 0, is_forward=True), 0, is_forward=False)
 
     def _sweep_points(self, sweep: Sweep, reads: bool, writes: bool) -> None:
-        layout = self.layout
-        values = np.moveaxis(self._held, -1, 0) if reads else layout.new_field()
-        for axis in reversed(range(layout.grid.dimension if reads else 0)):
-            values = self._transform(self._exchange(values, axis, False), axis, False)
-        self._apply(sweep, values)
+        if reads:
+            values = np.moveaxis(self._modes, -1, 0)
+            for axis in reversed(range(values.ndim)):
+                values = self._transform(self._exchange(values, axis, False), axis, False)
+            self._points[...] = values
+        _apply(sweep, self._points)
 
     def _sweep_modes(self, sweep: Sweep, reads: bool, writes: bool) -> None:
-        values = self._held
-        for axis in range(self.layout.grid.dimension if reads else 0):
-            values = self._exchange(self._transform(values, axis, True), axis, True)
-        blank = np.zeros(self.packings["modes"].shape, self.layout.mode_type)
-        self._apply(sweep, np.moveaxis(values, 0, -1) if reads else blank)
-
-    def _apply(self, sweep: Sweep, values: NDArray[Any]) -> None:
-        self._held = np.ascontiguousarray(values)
-        lines = self._held.reshape(-1, values.shape[-1])
-        for rows in row_chunks(*lines.shape):
-            sweep(rows, lines[rows])
+        if reads:
+            values = self._points
+            for axis in range(values.ndim):
+                values = self._exchange(self._transform(values, axis, True), axis, True)
+            self._modes[...] = np.moveaxis(values, 0, -1)
+        _apply(sweep, self._modes)
 
     def _transform(self, values: NDArray[Any], axis: int, is_forward: bool) -> Any:
         from scipy import fft
@@ -69,3 +66,9 @@ class PlainWallsEngine(Engine):
         spans = comm.allgather((layout.mode_block if is_forward else layout.point_block)[whole])
         parts = [values.take(range(span.start, span.stop), split) for span in spans]
         return np.concatenate(comm.alltoall(parts), joined)
+
+
+def _apply(sweep: Sweep, values: NDArray[Any]) -> None:
+    lines = values.reshape(-1, values.shape[-1])
+    for rows in row_chunks(*lines.shape):
+        sweep(rows, lines[rows])
