@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from tests.launching import python
+from tests.launching import IS_OPEN_MPI, python
 
 
 def run_collective_tests(ranks, *selection, **options):
@@ -18,7 +18,9 @@ def run_collective_tests(ranks, *selection, **options):
 @pytest.mark.parametrize(
     "ranks",
     [
-        pytest.param(2, marks=[pytest.mark.slow, pytest.mark.core]),
+        pytest.param(
+            2, marks=[pytest.mark.core, pytest.mark.skipif(IS_OPEN_MPI, reason="for MPICH")]
+        ),
         pytest.param(3, marks=pytest.mark.slow),
         4,
     ],

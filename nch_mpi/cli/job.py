@@ -51,7 +51,7 @@ def command(
     """Check CASE for that many ranks, and write a script for sbatch."""
     from nch_mpi.run.checkpoints import guess_write_seconds
     from nch_mpi.run.plan import describe_plan
-    from nch_mpi.run.resources import COMPILER_BYTES, LIBRARY_BYTES, bytes_per_rank
+    from nch_mpi.run.resources import LIBRARY_BYTES, bytes_per_rank
     from nch_mpi.slurm.script import Request, job_script
 
     case, ranks = options.read_case(case_file, settings), nodes * tasks_per_node
@@ -65,7 +65,7 @@ def command(
 
     threads = threads or case.parallel.threads
     # The batch step is one more Python.
-    need = tasks_per_node * bytes_per_rank(case, ranks) + COMPILER_BYTES + LIBRARY_BYTES // 2
+    need = tasks_per_node * bytes_per_rank(case, ranks) + LIBRARY_BYTES // 2
     memory = memory or f"{ceil(_MEMORY_MARGIN * need / 2**20)}M"
     request = Request(
         case_file.stem,

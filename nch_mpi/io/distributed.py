@@ -18,8 +18,9 @@ from numpy.typing import NDArray
 
 from nch_mpi.errors import NchError
 from nch_mpi.io import atomic
-from nch_mpi.io.hdf5 import explaining, has_mpi_io, open_file, reading
+from nch_mpi.io.hdf5 import create_file, explaining, has_mpi_io, open_file, reading
 from nch_mpi.io.hints import Hints, as_info, create_striped, hints_for
+from nch_mpi.io.outline import Outline
 from nch_mpi.parallel.blocks import Block, pieces, shape_of, shifted
 from nch_mpi.parallel.collective import maximum, on_root, together, total
 from nch_mpi.parallel.libraries import Comm, h5py
@@ -27,7 +28,6 @@ from nch_mpi.spectral.packing import View
 
 # Moved at a time. It bounds the copies that are made, and HDF5 fails on more than 2 GiB.
 PART_BYTES = 1 << 23
-_METADATA_BYTES = 1 << 16
 
 
 @dataclass(frozen=True)
@@ -71,18 +71,16 @@ class Storage:
         verify: Callable[[Path], None] | None = None,
     ) -> None:
         """Write aside, sync, let `verify` see the file, and only then give it its name."""
-        partial, (size, hints) = atomic.partial_name(path), self._size_and_hints(shares)
+        partial = atomic.partial_name(path)
 
         def lay_out() -> None:
+            with explaining("write", path), create_file(outline := Outline()) as file:
+                for name, share in shares.items():
+                    _create_dataset(file, name, share)
+                annotate(file)
             with atomic.writing(path):
-                create_striped(partial, hints)
-                # HDF5 does not always survive a full disk, so the room is tried out first.
-                atomic.claim_space(partial, size + _METADATA_BYTES)
-                with explaining("write", path), open_file(partial, "w") as file:
-                    for name, share in shares.items():
-                        _create_dataset(file, name, share)
-                    annotate(file)
-                atomic.claim_space(partial, partial.stat().st_size)
+                create_striped(partial, self._hints_for(shares))
+                outline.save(partial)
 
         def publish() -> None:
             with atomic.writing(path):
@@ -111,14 +109,14 @@ class Storage:
             for name, share in shares.items():
                 share.fill(file[name])
 
-    def _size_and_hints(self, shares: Shares) -> tuple[int, Hints]:
+    def _hints_for(self, shares: Shares) -> Hints:
         size = sum(prod(share.shape) * share.dtype.itemsize for share in shares.values())
-        return size, hints_for(size, self.comm.size, self._hints)
+        return hints_for(size, self.comm.size, self._hints)
 
     def _transfer_collectively(self, path: Path, shares: Shares, action: str) -> None:
         collective = h5py.h5p.create(h5py.h5p.DATASET_XFER)
         collective.set_dxpl_mpio(h5py.h5fd.MPIO_COLLECTIVE)
-        with self._open_collectively(path, action, self._size_and_hints(shares)[1]) as file:
+        with self._open_collectively(path, action, self._hints_for(shares)) as file:
             for name, share in shares.items():
                 parts = share.parts()
                 for _, part in zip_longest(range(int(maximum(self.comm, len(parts)))), parts):

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from io import RawIOBase
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,10 @@ _FAILURES = (OSError, RuntimeError, KeyError, ValueError, TypeError)
 
 def has_mpi_io() -> bool:
     return bool(h5py.get_config().mpi)
+
+
+def create_file(target: RawIOBase) -> "h5py.File":
+    return h5py.File(target, "w", libver=_FORMAT)
 
 
 def open_file(path: Path, mode: str = "r", **options: Any) -> "h5py.File":

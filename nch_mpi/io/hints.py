@@ -34,7 +34,7 @@ def as_info(hints: Hints) -> Iterator["MPI.Info"]:
 
 
 def create_striped(path: Path, hints: Hints) -> None:
-    """A file's striping is settled when it is created, and HDF5 creates it without MPI."""
+    """A file's striping is settled when it is created, which is otherwise done without MPI."""
     if "stripe_width" in hints or "stripe_size" in hints:
         # If it fails, the write that follows says why.
         with as_info(hints) as info, suppress(MPI.Exception):

@@ -16,8 +16,7 @@ from nch_mpi.spectral.grid import Grid
 from nch_mpi.spectral.process_grid import ProcessGrid, choose_process_grid, largest_block
 from nch_mpi.wording import counted, format_bytes, format_shape
 
-LIBRARY_BYTES = 300_000_000  # Python, MPI, HDF5 and Numba.
-COMPILER_BYTES = 250_000_000  # More, on one rank, in the first run on a kind of processor.
+LIBRARY_BYTES = 300_000_000  # Python, MPI, HDF5 and Numba, even while it compiles.
 _LIBRARIES_TO_COME = 700_000_000  # In addresses, of those that are loaded after the check.
 _REAL, _COMPLEX, _LABEL_BYTES = 8, 16, 5
 

@@ -5,7 +5,8 @@ import pytest
 from nch_mpi.errors import RunError
 from nch_mpi.io import distributed
 from nch_mpi.io.distributed import Share, Storage
-from nch_mpi.io.hdf5 import explaining, has_mpi_io
+from nch_mpi.io.hdf5 import create_file, explaining, has_mpi_io
+from nch_mpi.io.outline import Outline
 from tests.cases import pencils, small_case
 
 INDICES = np.arange(7.0 * 11 * 5).reshape(7, 11, 5)
@@ -66,3 +67,16 @@ def test_a_lock_error_names_the_cure(tmp_path):
     refusal = OSError("Unable to open file (unable to lock file, errno = 37)")
     with pytest.raises(RunError, match="HDF5_USE_FILE_LOCKING=FALSE"), explaining("read", tmp_path):
         raise refusal
+
+
+def test_an_outline_holds_what_hdf5_wrote_and_room_for_the_rest(tmp_path):
+    with create_file(outline := Outline()) as file:
+        file.attrs["text"] = "φ" * 100_000
+        file["small"] = [1, 2, 3]
+        file.flush()
+        assert file["small"][...].tolist() == [1, 2, 3]
+    assert outline.seek(1) == 1
+    assert outline.read(3) == b"HDF"
+    outline.save(tmp_path / "a.h5")
+    with h5py.File(tmp_path / "a.h5") as file:
+        assert (file.attrs["text"], file["small"][...].tolist()) == ("φ" * 100_000, [1, 2, 3])

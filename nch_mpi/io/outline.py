@@ -1,0 +1,51 @@
+"""An HDF5 file without its large arrays, laid out in memory.
+
+HDF5 may crash if a disk fills while it is creating a file. So it never creates one on a disk.
+"""
+
+import io
+import os
+from pathlib import Path
+from typing import Any
+
+from nch_mpi.io import atomic
+
+
+class Outline(io.RawIOBase):
+    """A file object that keeps only the bytes that were written to it."""
+
+    def __init__(self) -> None:
+        self._writes: list[tuple[int, bytes]] = []
+        self._position = self._size = 0
+
+    def save(self, path: Path) -> None:
+        """Room for the arrays is claimed too, so that filling them in cannot run out of it."""
+        atomic.claim_space(path, self._size)
+        with path.open("r+b") as file:
+            file.truncate(self._size)
+            for start, data in self._writes:
+                file.seek(start)
+                file.write(data[: max(self._size - start, 0)])
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        self._position = offset + (0, self._position, self._size)[whence]
+        return self._position
+
+    def truncate(self, size: int | None = None) -> int:
+        self._size = self._position if size is None else size
+        return self._size
+
+    def write(self, buffer: Any) -> int:
+        self._writes.append((self._position, data := bytes(buffer)))
+        self._size = max(self._size, self.seek(len(data), os.SEEK_CUR))
+        return len(data)
+
+    def readinto(self, buffer: Any) -> int:
+        first, content = self._position, bytearray(len(buffer))
+        for start, data in self._writes:
+            low, high = max(start, first), min(start + len(data), first + len(content))
+            if low < high:
+                content[low - first : high - first] = data[low - start : high - start]
+        memoryview(buffer).cast("B")[:] = content
+        self.seek(len(content), os.SEEK_CUR)
+        return len(content)
