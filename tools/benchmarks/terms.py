@@ -31,7 +31,7 @@ def variants(shape: tuple[int, ...]) -> dict[str, dict]:
 
 def main(sizes: list[str]) -> None:
     harness.print_header("grid", *variants((1, 1)))
-    for size in sizes or (*harness.HEADLINE_SIZES, "1022^2", "126^3"):
+    for size in sizes or ("1024^2", "2048^2", "128^3", "1022^2", "126^3"):
         shape, cells = harness.parse_size(size), []
         if WORLD.rank == 0:
             plain = harness.started(harness.coarsening_case(shape), MPI.COMM_SELF)
