@@ -26,4 +26,5 @@ def run_collective_tests(ranks, *selection, **options):
     ],
 )
 def test_collective_tests_pass(ranks):
-    run_collective_tests(ranks)
+    """The run that tools/test makes leaves the longest tests to the other two."""
+    run_collective_tests(ranks, *["-k", "not every_single_step and not order"] * (ranks == 4))
