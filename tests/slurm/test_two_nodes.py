@@ -128,8 +128,9 @@ def test_a_node_dies_during_a_checkpoint(site):
     )
 
     def repair():
-        for leftover in (HOME / "spool.node2").iterdir():  # As a new start of the machine would.
-            shutil.rmtree(leftover) if leftover.is_dir() else leftover.unlink()
+        for folder in HOME / "spool.node2", HOME / "tmp.node2":  # As a reboot would.
+            shutil.rmtree(folder)
+            folder.mkdir()
         subprocess.run([HOME / "on", "node2", "slurmd", "-c", "-N", "node2"], check=True)
         job.wait_for(lambda: slurm("sinfo", "--noheader", "--format=%t") == "idle")
 
