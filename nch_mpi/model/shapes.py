@@ -2,7 +2,6 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from math import hypot
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -71,15 +70,21 @@ class Drops(Shape):
         while work:
             piece, near = work.pop()
             x = [each[span] for each, span in zip(nodes, reversed(piece), strict=True)]
-            middle, reach = [(a[0] + a[-1]) / 2 for a in x], hypot(*(a[-1] - a[0] for a in x)) / 2
-            at_middle = radii[near] - _distance(grid, middle, centres[near].T)
-            least = max(at_middle.max() - reach, -_WIDTHS_TO_LEVEL_OFF * width)
-            near, size = near[at_middle + 1.001 * reach >= least - 1e-9 * width], depth[piece].size
+            gaps = np.abs(_gaps(grid, [(a[0] + a[-1]) / 2 for a in x], centres[near].T))
+            reach = np.array([[(a[-1] - a[0]) / 2] for a in x])
+            least, most = (
+                radii[near] - np.sqrt(squared_norm(*np.maximum(gaps + way * reach, 0)))
+                for way in (1, -1)
+            )
+            floor = max(least.max(), -_WIDTHS_TO_LEVEL_OFF * width) - 1e-6 * width
+            near, size = near[most >= floor], depth[piece].size
             if len(near) and size > (_LEAST_POINTS if len(near) > 2 else CHUNK_ELEMENTS):
                 work += [(half, near) for half in _halves(piece)]
                 continue
             for drop in near:
-                distance = _distance(grid, np.ix_(*x[::-1])[::-1], centres[drop])
+                distance = np.sqrt(
+                    squared_norm(*_gaps(grid, np.ix_(*x[::-1])[::-1], centres[drop]))
+                )
                 np.maximum(depth[piece], radii[drop] - distance, out=depth[piece])
         return depth
 
@@ -109,13 +114,12 @@ def _halves(block: Block) -> list[Block]:
     return [(*block[:axis], half, *block[axis + 1 :]) for half in halves]
 
 
-def _distance(grid: Grid, x: Sequence[Any], centre: Any) -> Reals:
-    """To the nearest image of the centre, along the axes that are periodic."""
-    gaps = (
+def _gaps(grid: Grid, x: Sequence[Any], centre: Any) -> list[Reals]:
+    """Along each axis: to the centre or, if the axis is periodic, to its nearest image."""
+    return [
         x[axis] - centre[axis] if axis in grid.walls else _gap(x[axis], centre[axis], length)
         for axis, length in enumerate(grid.lengths)
-    )
-    return np.sqrt(squared_norm(*gaps))
+    ]
 
 
 def _gap(x: Reals, centre: float, period: float) -> Reals:
