@@ -9,6 +9,7 @@ import nch_mpi
 from nch_mpi.errors import InputError
 from nch_mpi.io import atomic
 from nch_mpi.io.folder import Folder
+from nch_mpi.parallel.libraries import h5py
 
 FORMAT_VERSION = 2
 Record = dict[str, Any]
@@ -20,7 +21,7 @@ def versions(mpi: str) -> dict[str, str]:
         "nch_mpi": nch_mpi.__version__,
         "python": platform.python_version(),
         "mpi": mpi,
-        "hdf5": "h5py.version.hdf5_version",
+        "hdf5": h5py.version.hdf5_version,
     } | {name: version(name) for name in packages}
 
 

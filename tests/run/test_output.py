@@ -65,6 +65,7 @@ def test_the_table_and_the_record(comm, run, shared_path):
     assert record["seconds_per_step"] > 0
     assert record["case"]["scheme"] == {"name": "cn2", "a0": 2, "a1": 5, "start": "first-order"}
     assert record["versions"]["h5py"] == h5py.__version__
+    assert record["versions"]["hdf5"] == h5py.version.hdf5_version
 
 
 def test_what_is_written_never_changes_the_solution(run, shared_path):
