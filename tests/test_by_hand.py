@@ -321,6 +321,12 @@ print("launched")
 """
 
 
+def test_help_is_shown_without_loading_numpy():
+    imports = python("-X", "importtime", "-m", "nch_mpi", "--help")
+    assert "nch_mpi.cli.options" in imports
+    assert "numpy" not in imports
+
+
 def test_reading_starts_no_mpi_and_so_spoils_no_later_launch():
     assert "launched" in python("-c", READER, ROOT / "tests/stored/version_1/fixed")
 

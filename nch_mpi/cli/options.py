@@ -10,7 +10,6 @@ import click
 
 from nch_mpi.errors import InputError
 from nch_mpi.parallel import signals
-from nch_mpi.slurm.allocation import seconds_until_end, working_seconds
 from nch_mpi.wording import parse_duration
 
 if TYPE_CHECKING:
@@ -64,6 +63,8 @@ launcher_option = click.option(
 
 def deadline(walltime: int | None) -> float:
     """Where Slurm says when the job ends, time is left before that to requeue it."""
+    from nch_mpi.slurm.allocation import seconds_until_end, working_seconds
+
     if walltime is None:
         return math.inf
     left = seconds_until_end()

@@ -1,7 +1,6 @@
 """The equation: its linear part, its nonlinear part, mu and the energy."""
 
 from collections.abc import Sequence
-from functools import partial, reduce
 from operator import add, mul, sub
 from typing import Any, NamedTuple
 
@@ -82,14 +81,14 @@ class Equation:
 
         def transformed_sum(fields: list[Field]) -> Field:
             weighted = (space.map(mul, w, f) for (_, w), f in zip(weights, fields, strict=True))
-            return space.to_modes(reduce(partial(space.map, add), weighted))
+            return space.to_modes(space.sum(weighted))
 
         if self.source:
             terms.append(transformed_sum([self.source.at_points(time) for time, _ in weights]))
         if self.potential.depends_on_time:
             forces = [space.map(self.potential.force, phi.points, time) for time, _ in weights]
             terms.append(space.map(_relaxation, self.mobility, transformed_sum(forces)))
-        return reduce(partial(space.map, add), terms) if terms else 0.0
+        return space.sum(terms) if terms else 0.0
 
     def force_slope(self, phi: Level) -> Field:
         """How the force changes with phi, at each point."""

@@ -142,6 +142,7 @@ class Launch:
         self._lock.check()
         solver, now = self._solver, self._solver.now
         history, steps = self._outputs.history, now.number - self._first_step
+        saved = solver.saved_state()
         record = {
             "status": status,
             "stop_reason": None,
@@ -168,9 +169,9 @@ class Launch:
                 *self._outputs.snapshots.warnings,
             ],
             "changes": solver.changes,
-            "initial_file": solver.saved_state()["initial_file"],
+            "initial_file": saved["initial_file"],
             "history": asdict(history),
-            "adaptive": solver.saved_state()["control"],
+            "adaptive": saved["control"],
             "theorem": theorem_bounds(solver.case, history.m0),
             "case": solver.case.to_dict(),
             "versions": self._versions,

@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Callable, Sequence
-from functools import partial, reduce
-from operator import add, mul
+from functools import reduce
+from operator import mul
 from typing import Any
 
 import numpy as np
@@ -50,7 +50,7 @@ class Operators:
         space = self._space()
         pairs = zip(derivatives(space), vector, strict=True)
         terms = [each.of_flux(self._points(component)) for each, component in pairs]
-        return space.view(space.to_points(reduce(partial(space.map, add), terms))).whole()
+        return space.view(space.to_points(space.sum(terms))).whole()
 
     def laplacian(self, field: ArrayLike) -> Reals:
         return self._multiply(field, -self._layout.at_modes(squared_norm))

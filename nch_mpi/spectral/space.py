@@ -1,8 +1,8 @@
 """Fields as points and as Fourier modes, and formulas applied to them on the way between."""
 
 import weakref
-from collections.abc import Callable, Sequence
-from functools import reduce
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial, reduce
 from math import pi
 from operator import add, mul, pos
 from typing import Any
@@ -60,6 +60,9 @@ class Space:
         result = Field(fields[0].side, "complex" if is_complex else "real")
         result.formula, result.operands, result.is_cheap = formula, operands, cheap
         return result
+
+    def sum(self, terms: Iterable[Field]) -> Field:
+        return reduce(partial(self.map, add), terms)
 
     def real_part(self, modes: Field) -> Field:
         result = self.map(_real_part, modes)

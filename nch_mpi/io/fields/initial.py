@@ -79,12 +79,13 @@ class FromFile(Initial):
             field.shape != grid.shape
         )
         facts = stored.format, *variable, size, field.order, *stored.notes, *extent
+        disagreements = "; ".join(field.disagreements())
         warnings = [
             f"the coordinates in {self.path} disagree with the grid, onto which its values are "
-            f"laid all the same: {'; '.join(field.disagreements())}"
+            f"laid all the same: {disagreements}"
         ]
         description = f"{self.path.name}: {', '.join(facts)}"
-        return Origin(description, warnings * bool(field.disagreements()), f"{checksum:016x}")
+        return Origin(description, warnings if disagreements else [], f"{checksum:016x}")
 
     def open(self, grid: Grid) -> Oriented:
         """Check the file's header against the grid."""

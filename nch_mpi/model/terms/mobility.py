@@ -1,5 +1,4 @@
-from functools import partial, reduce
-from operator import add, mul, sub
+from operator import mul, sub
 
 from nch_mpi.model.coefficients import Model
 from nch_mpi.spectral.derivatives import derivatives
@@ -27,4 +26,4 @@ class VariableMobility:
             return space.to_modes(space.map(mul, deficit, space.to_points(mu)))
         excess = space.map(sub, mobility, self._greatest)
         terms = [d.of_flux(space.map(mul, excess, d.of_field(mu))) for d in self._derivatives]
-        return reduce(partial(space.map, add), terms)
+        return space.sum(terms)

@@ -1,4 +1,4 @@
-from functools import partial, reduce
+from functools import partial
 from operator import add, mul
 from typing import Any
 
@@ -55,7 +55,7 @@ class ThermalNoise:
         rest = space.map(mul, self._nyquist_k2, self._greatest)
         terms = [d.of_flux(flux) for d, flux in zip(self._derivatives, fluxes, strict=True)]
         terms.append(space.map(_noise, variance, rest, self._noise.as_modes(key(0))))
-        return reduce(partial(space.map, add), terms)
+        return space.sum(terms)
 
 
 def _noise(variance: Any, factor: Any, normal: Any) -> Any:
